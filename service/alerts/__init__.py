@@ -1,0 +1,1 @@
+"""The alert policy: which findings deserve a nurse's attention, and when."""

@@ -1,0 +1,1 @@
+"""The API process: REST, WebSockets and the dashboard."""

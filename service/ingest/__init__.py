@@ -1,0 +1,1 @@
+"""The ingest process: many beds, from their sources to the store."""

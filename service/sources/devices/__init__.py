@@ -1,0 +1,1 @@
+"""Boards on a serial port or behind a serial-to-Ethernet server."""

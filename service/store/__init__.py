@@ -1,0 +1,1 @@
+"""Redis Streams: the only link between processes, and the record."""

@@ -1,0 +1,1 @@
+"""Beats, their classes and the signal's quality, from a surface ECG."""

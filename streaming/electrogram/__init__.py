@@ -1,0 +1,1 @@
+"""Activations, beats and rhythm, from wires on the atria."""

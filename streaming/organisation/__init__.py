@@ -1,0 +1,1 @@
+"""Rate and organisation of the atria while AF lasts."""

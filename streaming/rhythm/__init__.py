@@ -1,0 +1,1 @@
+"""AF and flutter from a surface ECG, or from beat times alone."""
