@@ -1,10 +1,14 @@
 from collections.abc import Sequence
 
 from streaming.events import Event, Organisation, Side
+from streaming.organisation.measures import MEASURE_NAMES
 from streaming.samples import Samples
 
-MEASURE_NAMES: tuple[str, ...] = ("dominant_hz",)
-"""The keys of `Organisation.measures`, in the order of their columns."""
+__all__ = ["MEASURE_NAMES", "OrganisationMonitor", "warm_up"]
+
+
+def warm_up() -> None:
+    """Compile every kernel now, so that the first AF at a bedside does not wait."""
 
 
 class OrganisationMonitor:
