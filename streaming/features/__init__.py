@@ -1,1 +1,5 @@
-"""The rolling ten-minute features."""
+"""The rolling features: one window a minute."""
+
+from streaming.features.names import FEATURE_NAMES, FEATURES, Feature
+
+__all__ = ["FEATURES", "FEATURE_NAMES", "Feature"]

@@ -1,20 +1,86 @@
+"""The stage that turns beats and episodes into one window of features a minute."""
+
+import math
 from collections.abc import Sequence
 
-from streaming.events import Event, Side, Snapshot, Window
+from streaming.events import (
+    ATRIAL_ARRHYTHMIAS,
+    Beat,
+    EpisodeEnd,
+    EpisodeKind,
+    EpisodeStart,
+    Event,
+    PrematureAtrial,
+    Side,
+    Snapshot,
+    Window,
+)
+from streaming.features.beat_table import BeatTable
+from streaming.features.episode_spans import EpisodeSpans, joined, time_within
+from streaming.features.names import FEATURE_NAMES
+from streaming.features.published import WINDOW_S, PublishedFeatures
 
-FEATURE_NAMES: tuple[str, ...] = ()
-"""The keys of `Window.features`, in the order of their columns."""
+__all__ = ["FEATURE_NAMES", "STEP_S", "WINDOW_S", "FeatureWindows"]
+
+STEP_S = 60.0
+
+_ARRHYTHMIAS = ATRIAL_ARRHYTHMIAS | {EpisodeKind.VENTRICULAR}
 
 
 class FeatureWindows:
     def __init__(self, sides: Sequence[Side] = ()) -> None:
         """`sides` are those of the atrial wires; a surface ECG has none."""
+        self._beats = BeatTable()
+        self._episodes = EpisodeSpans()
+        self._published = PublishedFeatures(tuple(sides))
+        self._next_end_s = STEP_S
 
     def push(self, events: Sequence[Event], now_s: float) -> list[Window]:
-        return []
+        """A window at each whole minute from the tenth, from the events emitted by then."""
+        windows: list[Window] = []
+        for event in events:
+            while event.emitted_s > self._next_end_s:
+                self._close_minute(windows)
+            if type(event) is Beat:
+                self._beats.add_beat(event)
+            elif isinstance(event, EpisodeStart | EpisodeEnd):
+                self._episodes.add(event)
+            elif type(event) is PrematureAtrial and event.blocked:
+                self._beats.add_blocked(event)
+        while now_s >= self._next_end_s:
+            self._close_minute(windows)
+        return windows
 
     def snapshot(self) -> Snapshot:
         return {}
 
     def restore(self, snapshot: Snapshot, shift_s: float) -> None:
         """Carry on from an earlier run, whose time `t` is `t + shift_s` (negative) in this one."""
+
+    def _close_minute(self, windows: list[Window]) -> None:
+        end_s = self._next_end_s
+        start_s = end_s - WINDOW_S
+        self._next_end_s += STEP_S
+        self._episodes.forget_before(start_s)
+        beats = self._beats.since(start_s)
+        arrhythmias = self._episodes.of(_ARRHYTHMIAS, end_s)
+        unusable = self._episodes.of((EpisodeKind.UNUSABLE,), end_s)
+        if start_s < 0:
+            self._published.note_spectrum(beats, end_s, joined(arrhythmias + unusable))
+            return
+        values = self._published.measure(beats, end_s, arrhythmias, unusable)
+        af = self._episodes.of(ATRIAL_ARRHYTHMIAS, end_s)
+        windows.append(
+            Window(
+                end_s=end_s,
+                emitted_s=end_s,
+                features={name: _finite(values.get(name)) for name in FEATURE_NAMES},
+                usable_fraction=1 - time_within(unusable, start_s, end_s) / WINDOW_S,
+                af_fraction=time_within(af, start_s, end_s) / WINDOW_S,
+                holds_af=bool(self._episodes.af_episodes(end_s)),
+            )
+        )
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
