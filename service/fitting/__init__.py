@@ -1,0 +1,1 @@
+"""Fitting the small models that the streaming stages carry as Python modules."""
