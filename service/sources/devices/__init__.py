@@ -1,1 +1,1 @@
-"""Boards on a serial port or behind a serial-to-Ethernet server."""
+"""ECG boards on a serial port or behind a serial-to-Ethernet server."""
