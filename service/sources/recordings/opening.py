@@ -30,16 +30,23 @@ def read_beat_times(path: Path, annotator: str, until_s: float | None = None) ->
     with naming_errors(path):
         record = path.with_suffix("") if path.suffix == f".{annotator}" else path
         header = _wfdb_header(record) or Path(f"{str(record).removesuffix('.hea')}.hea")
-        times_s, duration_s = read_beats(header, annotator)
+        times_s, duration_s, rate_hz = read_beats(header, annotator)
     if until_s is not None and until_s < duration_s:
         times_s, duration_s = times_s[times_s <= until_s], until_s
-    return BeatTimes(header.stem, times_s, duration_s)
+    return BeatTimes(header.stem, times_s, duration_s, rate_hz)
 
 
 def recording_name(path: Path) -> str:
     """The file's stem. A WFDB record named by its stem keeps any dot in that."""
-    with naming_errors(path):
-        return (_wfdb_header(path) or path).stem
+    return main_file(path).stem
+
+
+def main_file(path: Path) -> Path:
+    """The header of a WFDB record, however that is named; otherwise the file itself."""
+    try:
+        return _wfdb_header(path) or path
+    except OSError:  # opening it will tell the user why
+        return path
 
 
 @contextmanager

@@ -50,6 +50,8 @@ class BeatTimes:
     times_s: NDArray[np.float64]
     """Strictly increasing."""
     duration_s: float
+    rate_hz: float = 1000.0
+    """What the annotation file counts its samples at."""
 
     def blocks(self, block_s: float) -> Iterator[tuple[list[float], float]]:
         """The beats of each block, and the time at which it ends."""

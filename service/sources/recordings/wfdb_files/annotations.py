@@ -8,12 +8,16 @@ import struct
 from array import array
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from service.sources.recordings.limits import MAX_ANNOTATION_BYTES
 from streaming.errors import InputError
+
+Mark: TypeAlias = tuple[int, str, int, str]
+"""Sample number, symbol, subtype and note."""
 
 CODES = {"N": 1, "V": 5, "S": 9, "/": 12, "Q": 13, "~": 14, '"': 22, "+": 28}
 """Those that are written."""
@@ -59,15 +63,13 @@ def _damaged(path: Path) -> InputError:
     return InputError(f"{path.name} is cut short, or is no WFDB annotation file. Copy it again.")
 
 
-def write_annotations(
-    path: Path, marks: Iterable[tuple[int, str, int, str]], rate_hz: float
-) -> None:
-    """Write (sample, symbol, subtype, note) marks, which must be in order of time."""
+def write_annotations(path: Path, marks: Iterable[Mark], rate_hz: float) -> None:
+    """The marks must be in order of time."""
     with path.open("wb") as file:
         file.write(_word(CODES['"'], 0) + _note(f"## time resolution: {rate_hz:.12g}"))
         last = 0
         for sample, symbol, subtype, note in marks:
-            step, last = sample - last, sample
+            step, last = max(0, sample - last), max(sample, last)
             while step > _LONGEST_STEP:
                 skip = min(step, _LONGEST_SKIP)
                 file.write(_word(_SKIP, 0) + struct.pack("<HH", skip >> 16, skip & 0xFFFF))

@@ -11,8 +11,8 @@ from service.sources.recordings.wfdb_files.header import read_header
 from streaming.errors import InputError
 
 
-def read_beats(header_path: Path, annotator: str) -> tuple[NDArray[np.float64], float]:
-    """Increasing beat times, and the length of the record, in seconds."""
+def read_beats(header_path: Path, annotator: str) -> tuple[NDArray[np.float64], float, float]:
+    """Increasing beat times and the length of the record, in seconds, and the sample rate."""
     path = header_path.parent / f"{header_path.stem}.{annotator}"
     if not path.is_file():
         raise InputError(
@@ -31,4 +31,4 @@ def read_beats(header_path: Path, annotator: str) -> tuple[NDArray[np.float64], 
     if len(times_s):
         duration_s = max(duration_s, float(times_s[-1]) + 1 / rate_hz)
     check_duration(duration_s)
-    return times_s, duration_s
+    return times_s, duration_s, rate_hz

@@ -1,0 +1,1 @@
+"""Running the pipeline over a file, and writing what it finds."""
