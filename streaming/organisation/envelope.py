@@ -1,0 +1,135 @@
+"""The Botteron envelope of atrial electrograms, less the far field of the ventricles."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.signal import butter
+
+from streaming.kernel import kernel
+from streaming.organisation.resampling import (
+    STREAMING_CAPACITY,
+    WORKING_RATE_HZ,
+    Floats,
+    Resampler,
+    filter_both_ways,
+)
+from streaming.samples import Samples
+
+BAND_HZ = (40.0, 250.0)
+LEAST_RATE_HZ = 200.0
+"""Below it, too little of the band is left."""
+LOW_PASS = butter(3, 20.0, fs=WORKING_RATE_HZ, output="sos")
+
+FAR_FIELD_REACH = 9
+"""Working samples to either side of a beat: a wide QRS, spread by the low-pass."""
+LEAST_FAR_FIELD_BEATS = 4
+OUTLIER_SDS = 6.0
+"""Atrial spikes reach three or four; beyond this it is a pacing spike or a knock."""
+
+
+class Rectifier:
+    """Band-pass, rectify and resample a stream: the envelope but for its final low-pass.
+
+    The band-pass runs one way, not both, which delays every channel alike by a few milliseconds.
+    """
+
+    def __init__(
+        self,
+        rate_hz: float,
+        n_channels: int,
+        first_sample: int = 0,
+        capacity: int = STREAMING_CAPACITY,
+    ) -> None:
+        self._sections = _band_pass(rate_hz)
+        # For each channel, the sections' delays, then the level at which the signal (re)started.
+        self._state = np.full((n_channels, 7), np.nan)
+        self._resampler = Resampler(rate_hz, n_channels, first_sample, capacity)
+
+    def push(self, samples: Samples) -> None:
+        self._resampler.push(_rectified_band(samples, self._sections, self._state))
+
+    def read(self, start: int, stop: int) -> Floats:
+        return self._resampler.read(start, stop)
+
+
+@lru_cache(maxsize=16)
+def _band_pass(rate_hz: float) -> Floats:
+    band_hz = (BAND_HZ[0], min(BAND_HZ[1], 0.45 * rate_hz))
+    sections: Floats = butter(3, band_hz, "bandpass", fs=rate_hz, output="sos")
+    return sections
+
+
+@kernel
+def _rectified_band(samples: Samples, sections: Floats, state: Floats) -> Samples:
+    rectified = np.empty_like(samples)
+    for i in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            if np.isnan(state[channel, 6]):
+                for k in range(6):
+                    state[channel, k] = 0.0
+                state[channel, 6] = samples[i, channel]
+            x = samples[i, channel] - state[channel, 6]
+            for k in range(3):
+                y = sections[k, 0] * x + state[channel, 2 * k]
+                carried = sections[k, 1] * x + state[channel, 2 * k + 1]
+                state[channel, 2 * k] = carried - sections[k, 4] * y
+                state[channel, 2 * k + 1] = sections[k, 2] * x - sections[k, 5] * y
+                x = y
+            if not np.isfinite(x):
+                state[channel, 6] = np.nan
+            rectified[i, channel] = abs(x)
+    return rectified
+
+
+def atrial_envelope(rectified: Floats, marks: Floats) -> tuple[Floats, Floats]:
+    """The envelope about its mean, and how far each sample is atrial, from 0 (missing) to 1."""
+    envelope, trust = _centre(rectified)
+    filter_both_ways(envelope, LOW_PASS)
+    _remove_far_field(envelope, trust, marks)
+    return envelope, trust
+
+
+@kernel
+def _centre(rectified: Floats) -> tuple[Floats, Floats]:
+    centred, trust = np.zeros(len(rectified)), np.zeros(len(rectified))
+    total = count = 0.0
+    for at in range(len(rectified)):
+        if rectified[at] > 1e-6:  # neither missing nor flat
+            trust[at] = 1.0
+            total += rectified[at]
+            count += 1.0
+    for at in range(len(rectified)):
+        if trust[at]:
+            centred[at] = rectified[at] - total / count
+    return centred, trust
+
+
+@kernel
+def _remove_far_field(envelope: Floats, trust: Floats, marks: Floats) -> None:
+    """Subtract the mean envelope around beats, and play down the places where it varies most.
+
+    Cervigón subtracts a template from the raw signal, or blanks. Envelopes add less than linearly,
+    so here a large far field is in effect blanked, and a small one subtracted.
+    """
+    n, width = len(envelope), 2 * FAR_FIELD_REACH + 1
+    place = np.zeros(n, np.int64)  # around a beat, from 1; elsewhere 0
+    if len(marks) >= LEAST_FAR_FIELD_BEATS:
+        for mark in marks:
+            for k in range(width):
+                at = int(np.floor(mark + 0.5)) - FAR_FIELD_REACH + k
+                if 0 <= at < n:
+                    place[at] = k + 1
+    means, variances, counts = np.zeros(width + 1), np.zeros(width + 1), np.zeros(width + 1)
+    for at in range(n):
+        means[place[at]] += trust[at] * envelope[at]
+        variances[place[at]] += trust[at] * envelope[at] ** 2
+        counts[place[at]] += trust[at]
+    for k in range(width + 1):
+        means[k] /= max(counts[k], 1.0)
+        variances[k] = variances[k] / max(counts[k], 1.0) - means[k] ** 2
+    limit = OUTLIER_SDS * np.sqrt(max(variances[0], 0.0))
+    for at in range(n):
+        # Chance alone moves a variance over a few dozen beats by half.
+        if variances[place[at]] > 2 * variances[0]:
+            trust[at] *= 2 * variances[0] / variances[place[at]]
+        envelope[at] = min(limit, trust[at] * (envelope[at] - means[place[at]]))

@@ -1,0 +1,136 @@
+"""Welch spectra, and the dominant frequency of one, if any peak stands out from the noise."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import rfft
+
+from streaming.kernel import kernel
+from streaming.organisation.resampling import Floats
+
+SEGMENT_S = 4.096
+BIN_HZ = 100 / 1024
+TOP_HZ = 20.0
+N_BINS = int(TOP_HZ / BIN_HZ) + 1
+FREQUENCIES_HZ = BIN_HZ * np.arange(N_BINS)
+
+LOWEST_HZ, HIGHEST_HZ = 3.0, 12.0
+"""From drug-slowed flutter to the fastest AF."""
+
+# In bins.
+PEAK_REACH = 4
+FLANK_NEAR, FLANK_FAR = 10, 22
+"""A peak, 0.9 Hz wide, is compared with what lies 1 to 2.2 Hz to either side."""
+
+LEAST_PROMINENCE = 2.5
+SUBHARMONIC_SHARE = 0.4
+"""A peak at a half or a third of the largest, with this share of its power, is the fundamental."""
+
+CHANGE_CHANNEL_RATIO = 2.0
+"""Amplitude and shape differ by channel, so a trend moves only to a much clearer one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Peak:
+    frequency_hz: float
+    prominence: float
+
+
+class _HasPeak(Protocol):
+    @property
+    def channel(self) -> int: ...
+    @property
+    def peak(self) -> Peak | None: ...
+
+
+_Channel = TypeVar("_Channel", bound=_HasPeak)
+
+
+def clearest(
+    channels: Iterable[_Channel], last_channel: int | None = None
+) -> tuple[_Channel, Peak] | None:
+    """The channel whose peak is the most prominent, favouring the one that was used last."""
+
+    def merit(found: tuple[_Channel, Peak]) -> float:
+        favour = CHANGE_CHANNEL_RATIO if found[0].channel == last_channel else 1.0
+        return favour * found[1].prominence
+
+    return max(((each, each.peak) for each in channels if each.peak), key=merit, default=None)
+
+
+def segment_spectra(signal: Floats, rate_hz: float) -> NDArray[np.complex128]:
+    """Transforms of Hamming segments that overlap by at least half, shaped (segments, `N_BINS`)."""
+    segments = _windowed_segments(signal, _hamming(rate_hz), round(rate_hz / BIN_HZ))
+    spectra: NDArray[np.complex128] = rfft(segments)[:, :N_BINS]
+    return spectra
+
+
+def mean_power(spectra: NDArray[np.complex128]) -> Floats:
+    """The Welch estimate, in the signal's unit squared per hertz."""
+    power: Floats = (spectra.real**2 + spectra.imag**2).sum(axis=-2) / spectra.shape[-2]
+    return power
+
+
+def dominant_peak(power: Floats) -> Peak | None:
+    """The largest peak that stands out from its flanks. Noise, too, has a maximum."""
+    position, prominence = _find_peak(power, LEAST_PROMINENCE)
+    return Peak(position * BIN_HZ, prominence) if prominence > 0 else None
+
+
+@cache
+def _hamming(rate_hz: float) -> Floats:
+    window = np.hamming(round(SEGMENT_S * rate_hz))
+    density_window: Floats = window * np.sqrt(2 / (rate_hz * (window @ window)))
+    return density_window
+
+
+@kernel
+def _windowed_segments(signal: Floats, window: Floats, padded: int) -> Floats:
+    spare = len(signal) - len(window)
+    hops = max(1, int(np.ceil(2 * spare / len(window))))
+    segments = np.zeros((hops + 1, padded))
+    for segment in range(hops + 1):
+        start = segment * spare // hops
+        for k in range(len(window)):
+            segments[segment, k] = window[k] * signal[start + k]
+    return segments
+
+
+@kernel
+def _band_mean(power: Floats, first: int, last: int) -> float:
+    total = 0.0
+    for k in range(first, last + 1):
+        total += power[k]
+    return total / (last + 1 - first)
+
+
+@kernel
+def _find_peak(power: Floats, least_prominence: float) -> tuple[float, float]:
+    """The peak's position in bins and its prominence, which is 0 when there is none."""
+    prominences = np.zeros(len(power))
+    first, last = int(LOWEST_HZ / BIN_HZ) + 1, int(HIGHEST_HZ / BIN_HZ)
+    best = 0
+    for k in range(first, last + 1):
+        if power[k - 1] < power[k] >= power[k + 1]:
+            below = _band_mean(power, k - FLANK_FAR, k - FLANK_NEAR)
+            above = _band_mean(power, k + FLANK_NEAR, k + FLANK_FAR)
+            peak = _band_mean(power, k - PEAK_REACH, k + PEAK_REACH)
+            # The geometric mean is the level at the peak of a background that falls steadily.
+            prominence = peak / np.sqrt(below * above)
+            if prominence >= least_prominence and peak > max(below, above):
+                prominences[k] = prominence
+                if best == 0 or power[k] > power[best]:
+                    best = k
+    if best == 0:
+        return 0.0, 0.0
+    largest, needed = best, SUBHARMONIC_SHARE * power[best]
+    for k in range(first, largest):
+        is_fundamental = min(abs(2 * k - largest), abs(3 * k - largest)) <= PEAK_REACH
+        if is_fundamental and prominences[k] > 0 and power[k] >= needed:
+            best, needed = k, power[k]
+    left, middle, right = power[best - 1], power[best], power[best + 1]
+    return best + 0.5 * (left - right) / (left - 2 * middle + right), prominences[best]

@@ -1,0 +1,97 @@
+"""The atrial measures of a surface ECG, from the lead that shows the atria best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import sosfreqz
+
+from streaming.organisation import findings as why
+from streaming.organisation.atrial import ATRIAL_RATE_HZ, HIGH_PASS, AtrialSignal, extract_atrial
+from streaming.organisation.cancellation import SLOPE_TAPS, qrs_centres, smoothed_slopes
+from streaming.organisation.entropy import main_wave_entropy
+from streaming.organisation.findings import Findings, names_needing
+from streaming.organisation.measures import Needs
+from streaming.organisation.resampling import Floats
+from streaming.organisation.spectrum import (
+    FREQUENCIES_HZ,
+    Peak,
+    clearest,
+    dominant_peak,
+    mean_power,
+    segment_spectra,
+)
+from streaming.organisation.tracker import SETTLING_SAMPLES, track
+
+LEAST_BEATS = 8
+LEAST_TRUST = 0.5
+"""Of the window, on average."""
+REGULAR_RR_CHANGE = 0.04
+"""When intervals differ by under this share, atrial waves keep step with the QRS."""
+
+_NAMES = names_needing(Needs.ATRIAL_SIGNAL, Needs.ECG)
+_HIGH_PASS_POWER = np.maximum(
+    np.abs(sosfreqz(HIGH_PASS, FREQUENCIES_HZ, fs=ATRIAL_RATE_HZ)[1]) ** 4, 0.1
+)
+"""Divided out of the spectrum, or the filter's corner would make a peak out of mere wander."""
+
+
+@dataclass(frozen=True, slots=True)
+class Lead:
+    channel: int
+    atrial: AtrialSignal
+    power: Floats
+    peak: Peak | None
+
+
+def atrial_leads(leads: Floats, marks: Floats, start: int) -> list[Lead]:
+    """The leads with enough signal from `start` on. `marks` are beats, in working samples."""
+    if len(marks) < LEAST_BEATS:
+        return []
+    slopes = smoothed_slopes(leads, SLOPE_TAPS)
+    centres = np.sort(qrs_centres(slopes, marks))
+    usable = []
+    for channel, slope in enumerate(slopes):
+        atrial = extract_atrial(slope, centres, start)
+        if atrial.trust.sum() >= LEAST_TRUST * len(atrial.trust):
+            power = mean_power(segment_spectra(atrial.uv, ATRIAL_RATE_HZ))
+            usable.append(Lead(channel, atrial, power, dominant_peak(power / _HIGH_PASS_POWER)))
+    return usable
+
+
+def measure_surface(
+    findings: Findings, leads: Floats, marks: Floats, start: int, last_channel: int | None = None
+) -> None:
+    usable = atrial_leads(leads, marks, start)
+    if not usable:
+        reason = why.TOO_FEW_BEATS if len(marks) < LEAST_BEATS else why.TOO_LITTLE_SIGNAL
+        findings.explain(_NAMES, reason)
+    elif found := clearest(usable, last_channel):
+        _measure_lead(findings, *found)
+        findings.explain(_NAMES, why.TOO_LITTLE_SIGNAL)
+    else:
+        findings.record(residue_ratio=min(lead.atrial.residue_ratio for lead in usable))
+        findings.explain(_NAMES, why.LOCKED_TO_QRS if _is_regular(marks) else why.NO_PEAK)
+
+
+def _measure_lead(findings: Findings, lead: Lead, peak: Peak) -> None:
+    atrial, rms_uv = lead.atrial, lead.atrial.rms_uv
+    followed = track(atrial.uv, peak.frequency_hz).after(SETTLING_SAMPLES)
+    heights_uv = np.sort(atrial.qrs_heights_uv)
+    findings.record(
+        dominant_hz=peak.frequency_hz,
+        cycle_length_ms=1000 / peak.frequency_hz,
+        peak_prominence=peak.prominence,
+        channel=lead.channel + 1,
+        f_wave_uv=rms_uv,
+        f_wave_ratio=rms_uv / heights_uv[len(heights_uv) // 2],
+        residue_ratio=atrial.residue_ratio,
+        sample_entropy=main_wave_entropy(atrial.uv, ATRIAL_RATE_HZ, peak.frequency_hz),
+        tracked_hz=followed.frequency_hz.mean(),
+        organisation_index=min(followed.organisation_index(), 1.0),
+        phase_difference=followed.phase_slopes().var(),
+    )
+
+
+def _is_regular(marks: Floats) -> bool:
+    intervals = np.diff(marks)
+    return bool(np.median(np.abs(np.diff(intervals))) < REGULAR_RR_CHANGE * np.median(intervals))

@@ -1,0 +1,76 @@
+"""The ventricular response to AF (Cervigón 2009): RR statistics and the conduction ratio."""
+
+import math
+
+import numpy as np
+
+from streaming.kernel import kernel
+from streaming.organisation import findings as why
+from streaming.organisation.findings import Findings, names_needing
+from streaming.organisation.measures import Needs
+from streaming.organisation.resampling import Floats
+
+LEAST_RR_PAIRS = 8
+BIN_MS = 50.0
+"""The thesis gives no bin width."""
+LONGEST_MS = 5000.0
+
+_NAMES = names_needing(Needs.BEATS)
+
+
+def measure_ventricles(findings: Findings, rr_ms: Floats) -> None:
+    """`rr_ms` holds successive intervals, with NaN for any that is paced or not to be trusted.
+
+    Call it after the atrial measures, as the conduction ratio needs the dominant frequency.
+    """
+    changes_ms = rr_ms[1:] - rr_ms[:-1]
+    changes_ms = changes_ms[np.isfinite(changes_ms)]
+    if len(changes_ms) < LEAST_RR_PAIRS:
+        findings.explain((*_NAMES, "conduction_ratio"), why.TOO_FEW_INTERVALS)
+        return
+    rr_ms = rr_ms[np.isfinite(rr_ms)]
+    mean_ms, sd_ms = mean_and_sd(rr_ms)
+    mean_change_ms, sdsd_ms = mean_and_sd(changes_ms)
+    findings.record(
+        rr_mean_ms=mean_ms,
+        rr_sd_ms=sd_ms,
+        rr_cv=sd_ms / mean_ms,
+        rmssd_ms=math.hypot(mean_change_ms, sdsd_ms),
+        sdsd_ms=sdsd_ms,
+        pnn50=np.count_nonzero(np.abs(changes_ms) > 50) / len(changes_ms),
+        rr_width_ms=main_distribution_width(rr_ms),
+        rr_change_width_ms=main_distribution_width(changes_ms),
+    )
+    if "dominant_hz" in findings.values:
+        findings.record(conduction_ratio=mean_ms * findings.values["dominant_hz"] / 1000)
+        findings.reasons.pop("conduction_ratio", None)
+
+
+@kernel
+def mean_and_sd(values: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for value in values:
+        total += value
+    mean = total / len(values)
+    for value in values:
+        squares += (value - mean) ** 2
+    return mean, np.sqrt(squares / len(values))
+
+
+@kernel
+def main_distribution_width(values_ms: Floats) -> float:
+    """From the first empty bin below the histogram's mode to the first above, centre to centre."""
+    zero = int(LONGEST_MS / BIN_MS) + 1
+    counts = np.zeros(2 * zero + 2, np.int64)
+    mode = 0
+    for value in values_ms:
+        at = zero + int(np.floor(min(LONGEST_MS, max(-LONGEST_MS, value)) / BIN_MS))
+        counts[at] += 1
+        if counts[at] > counts[mode]:
+            mode = at
+    low = high = mode
+    while counts[low]:
+        low -= 1
+    while counts[high]:
+        high += 1
+    return (high - low) * BIN_MS
