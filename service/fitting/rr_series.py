@@ -1,16 +1,17 @@
 """Labelled RR series to fit the timing network on: real ones, varied in the ways a ward varies."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
 from service.evaluation.reference import AF_LABEL, FLUTTER_LABEL, Reference
+from streaming.errors import InputError
 from streaming.rhythm.beat_times import LONGEST_RR_S, SHORTEST_RR_S
 
-# Columns of a series, which has one row for each interval.
+# Columns of a series, which has one row for each interval. AF is NaN where it is in doubt.
 RR_S, VENTRICULAR, AF = range(3)
 Series = NDArray[np.float64]
 
@@ -20,12 +21,12 @@ _SPLICED = 0.12
 _ADDED_ECTOPICS = 0.2
 _DETECTION_ERRORS = 0.2
 _SKIPPED_BEATS = 0.15
+_HOPPING_MARKS = 0.12
 _SHAPES_KNOWN = 0.4
 
-
-class _Stretch(NamedTuple):
-    series: Series
-    interest: float
+# Some stretches labelled AF are as regular as this: flutter, pacing, or a missed end. Learning
+# them would teach the network to call some regular rhythms AF.
+_TOO_REGULAR = 0.025
 
 
 def labelled_series(reference: Reference) -> Series:
@@ -40,7 +41,12 @@ def labelled_series(reference: Reference) -> Series:
 
     kept = (rr_s >= SHORTEST_RR_S) & (rr_s < LONGEST_RR_S) & ~within(FLUTTER_LABEL)
     kept &= times_s >= reference.annotated.start_s
-    return np.column_stack([rr_s, reference.beat_classes[1:] == "V", within(AF_LABEL)])[kept]
+    series = np.column_stack([rr_s, reference.beat_classes[1:] == "V", within(AF_LABEL)])[kept]
+    log_rr = np.log(series[:, RR_S])
+    for back in (1, 2):
+        change = median_filter(np.abs(log_rr - np.roll(log_rr, back)), size=41)
+        series[(change < _TOO_REGULAR) & (series[:, AF] > 0), AF] = np.nan
+    return series
 
 
 class SeriesSampler:
@@ -59,6 +65,8 @@ class SeriesSampler:
             self._stretches += stretches
             # A half-hour record is another patient, and so worth more than its length.
             chances += [_interest(stretch) / np.sqrt(len(stretches)) for stretch in stretches]
+        if not chances:
+            raise InputError(f"Fitting needs records with rhythm labels and over {length} beats.")
         self._cumulative = np.cumsum(chances) / np.sum(chances)
 
     def draw(self) -> Series:
@@ -76,8 +84,7 @@ class SeriesSampler:
         if rng.random() < _SKIPPED_BEATS:
             series = series[rng.random(len(series)) > rng.uniform(0, 0.15)]
         series = np.resize(series, (self._n_beats, 3))
-        jitter_s = rng.normal(0, 0.007 * rng.random() ** 2, self._n_beats + 1)
-        series[:, RR_S] += np.diff(jitter_s)
+        series[:, RR_S] += np.diff(_timing_errors_s(self._n_beats + 1, rng))
         series[:, VENTRICULAR] = _as_classified(series[:, VENTRICULAR], rng)
         return series
 
@@ -91,7 +98,9 @@ def _interest(series: Series) -> float:
     jumps = np.abs(np.diff(np.log(series[:, RR_S]))) > 0.1
     af = series[1:, AF] > 0
     changes_rhythm = af.any() and not af.all()
-    return float(0.5 + 0.4 * af.mean() + 4.0 * np.mean(jumps & ~af) + 1.5 * changes_rhythm)
+    return float(
+        0.5 + 0.4 * af.mean() + 4.0 * np.mean(jumps & (series[1:, AF] == 0)) + 1.5 * changes_rhythm
+    )
 
 
 def _wander(n_beats: int, memory_beats: float, rng: np.random.Generator) -> NDArray[np.float64]:
@@ -155,6 +164,16 @@ def _add_detection_errors(series: Series, rng: np.random.Generator) -> Series:
     series = np.concatenate([series[found], series[split]])[order]
     series[:, RR_S] = np.diff(times_s[order], prepend=0.0)
     return series
+
+
+def _timing_errors_s(n_beats: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Jitter, and sometimes a mark that hops between R and S, at random or on alternate beats."""
+    errors_s = rng.normal(0, 0.008 * rng.random() ** 2, n_beats)
+    if rng.random() < _HOPPING_MARKS:
+        alternation = rng.uniform(0, 3) ** 2 / 3 * (-1.0) ** np.arange(n_beats)
+        hops = rng.standard_normal(n_beats) + alternation + _wander(n_beats, 30, rng) > rng.random()
+        errors_s += rng.uniform(0.01, 0.045) * hops
+    return errors_s
 
 
 def _as_classified(
