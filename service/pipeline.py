@@ -1,6 +1,6 @@
 """One patient's analysis. Live beds, replay, `analyze`, training and evaluation all run this."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import TypeAlias
@@ -10,7 +10,7 @@ import numpy as np
 from models.model_file import RiskModel
 from models.preoperative import PreoperativeFacts
 from models.scorer import RiskScore, RiskScorer
-from service.alerts.events import AlertChanged, AlertRaised
+from service.alerts.events import AlertChanged, AlertKind, AlertRaised
 from service.alerts.policy import AlertPolicy
 from service.alerts.settings import AlertSettings
 from service.episodes import Episode, EpisodeLog
@@ -104,17 +104,23 @@ class Pipeline:
         """The patient's baseline and open conditions. Beat templates relearn in seconds."""
         return {
             "windows": self._windows.snapshot(),
-            "episodes": self.episodes.snapshot(),
+            "episodes": self.episodes.snapshot(self.now_s),
             "scorer": self.scorer.snapshot(),
             "alerts": self.alerts.snapshot(),
         }
 
-    def restore(self, snapshot: Snapshot, shift_s: float) -> None:
-        """Carry on from an earlier run, whose time `t` is `t + shift_s` in this one."""
+    def restore(
+        self, snapshot: Snapshot, shift_s: float, active: Iterable[AlertKind], af: Episode | None
+    ) -> None:
+        """Carry on from an earlier run, whose time `t` is `t + shift_s` in this one.
+
+        That run left the `active` alerts, and perhaps an episode of `af`, given with the end that
+        it gets unless this run finds AF at once.
+        """
         self._windows.restore(snapshot["windows"], shift_s)
-        self.episodes.restore(snapshot["episodes"], shift_s)
+        self.episodes.restore(snapshot["episodes"], af)
         self.scorer.restore(snapshot["scorer"], shift_s)
-        self.alerts.restore(snapshot["alerts"], shift_s)
+        self.alerts.restore(snapshot["alerts"], shift_s, active)
 
     def _interpret(self, block: Samples | None, events: list[Event]) -> list[Output]:
         now_s = self.now_s

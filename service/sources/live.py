@@ -1,6 +1,6 @@
 """What ingest asks of a bed's source."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
@@ -18,14 +18,26 @@ class SourceRestored:
     """Signal is arriving again."""
 
 
-SourceItem: TypeAlias = Samples | SourceLost | SourceRestored
+@dataclass(slots=True)
+class BeatBlock:
+    """From a replay of beat times, which has no samples."""
+
+    times_s: Sequence[float]
+    now_s: float
+
+
+SourceItem: TypeAlias = Samples | BeatBlock | SourceLost | SourceRestored
 
 
 class Source(Protocol):
-    rate_hz: float
     channel_names: tuple[str, ...]
     keeps_wall_time: bool
     """Samples arrive as they happen, so their UTC stamps follow the wall clock."""
+
+    @property
+    def rate_hz(self) -> float | None:
+        """None for beat times."""
+        ...
 
     def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Blocks of about 250 ms, until the signal ends. Closing it releases the device.
