@@ -62,11 +62,16 @@ class Link(asyncio.Protocol):
             self._transport.resume_reading()
         return data
 
+    async def set_baud(self, baud: int) -> None:
+        """Without reopening the port, which would reboot an Arduino."""
+        if isinstance(self._transport, serialx.BaseSerialTransport):
+            await self._transport.reconfigure_port(baudrate=baud)
+
     async def send(self, commands: Iterable[Command]) -> None:
         """Answers are waited for, but not required: a board behind a server may send none."""
         for command in commands:
             self._heard = b""
-            self._write(command.data)
+            self.write(command.data)
             give_up_s = self._loop.time() + _REPLY_TIMEOUT_S
             while True:
                 await asyncio.sleep(_COMMAND_SPACING_S)
@@ -77,7 +82,7 @@ class Link(asyncio.Protocol):
     async def close(self, last_words: bytes = b"") -> None:
         if not (transport := self._transport):
             return
-        self._write(last_words)
+        self.write(last_words)
         transport.close()
         try:
             with suppress(TimeoutError):
@@ -87,7 +92,7 @@ class Link(asyncio.Protocol):
             if not self.closed.is_set():
                 transport.abort()
 
-    def _write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> None:
         if data and self._transport and not self._transport.is_closing():
             with suppress(OSError):  # the reading side reports a vanished device
                 self._transport.write(data)

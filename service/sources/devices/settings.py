@@ -26,7 +26,6 @@ MAX_RATE_HZ = 8000.0
 _ALIASES = {"healthypi5": "healthypi", "openbci": "cyton", "openbcicyton": "cyton"}
 _BITALINO_ECG_CHANNEL = 2
 """Where the all-in-one board has its ECG sensor."""
-_BITALINO_INPUTS = 6
 _USUAL_BAUD = 115_200
 
 
@@ -123,7 +122,7 @@ class DeviceSettings(BaseModel):
     @model_validator(mode="after")
     def _check_channels(self) -> Self:
         is_bitalino = self.protocol == "bitalino"
-        available = _BITALINO_INPUTS if is_bitalino else self._plain_board().codec.n_channels
+        available = bitalino.N_INPUTS if is_bitalino else self._plain_board().codec.n_channels
         if not all(1 <= channel <= available for channel in self.channels):
             raise ValueError(f"channels count from 1, and this device has {available}")
         if len(set(self.channels)) < len(self.channels):

@@ -71,7 +71,7 @@ class Heart:
                     break
                 time_s = beat.time_s
                 yield beat
-            rr_s = max(spell.start_s + 0.2 - time_s, 1.3 * _AV_REFRACTORY_S)
+            rr_s = max(spell.start_s + 0.35 - time_s, 1.3 * _AV_REFRACTORY_S)
             while time_s + rr_s < spell.end_s:
                 time_s += rr_s
                 yield Heartbeat(time_s, BeatKind.NORMAL, rr_s, in_af=True)

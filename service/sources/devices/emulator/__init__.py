@@ -1,0 +1,1 @@
+"""Plays a recording as one of the boards would send it."""
