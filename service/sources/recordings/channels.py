@@ -43,7 +43,7 @@ _OTHER = _any_word(
       |abp|art|n?ibp|bp|pap|cvp|icp|[rl]ap|ua[pc]|ao|aobp|press\w*|(?:et)?co2?|o2|sv|flow|airflow
       |thor\w*|abd\w*|nasal|cannula|snore|sound|mic|pzt|rip|temp\w*|therm\w*|light|lux|position
       |acc\w*|gyr\w*|mag\w*|activity|steps|batt\w*|rssi|digital|analog\ channel|other|not\ used
-      |index|counter|n?seq\w*|packet\w*|time\w*|date\w*|sync|photic"""
+      |index|counter|n?seq\w*|packet\w*|time\w*|date\w*|sync|photic|rate|fs|id|xyz|btn"""
 )
 _SCALP_SITE = re.compile(r"(?:fp|af|fc|cp|po|[fcpot])(?:z|\d{1,2})(?: \w{1,3})?")
 # Shimmer's amplifier records ECG under these names when it is left in its EMG mode.

@@ -8,10 +8,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from service.sources.recordings.recording import BeatTimes, ReadOptions, Recording
+from service.text_files import detect_encoding, looks_binary
 from streaming.errors import InputError
 
 if TYPE_CHECKING:
     from service.sources.recordings.reader import Reader
+
+_SNIFFED_BYTES = 4096
+_EXPORT = "Export the samples as CSV or EDF"
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"%PDF": f"a PDF, which holds only a picture of the ECG. {_EXPORT}",
+    b"ALIVE\0": f"in AliveCor's ATC format, which is not read. {_EXPORT}",
+    b"<": f"XML or HTML, which is not read. {_EXPORT}",
+    b"{": f"JSON, which is not read. {_EXPORT}",
+    b"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
+}
 
 
 def open_recording(path: Path, options: ReadOptions | None = None) -> Recording:
@@ -76,8 +90,53 @@ def _wfdb_header(path: Path) -> Path | None:
 
 
 def _open_reader(path: Path, options: ReadOptions) -> Reader:
+    from service.sources.recordings.edf import BDF_MAGIC, EDF_MAGIC, EdfReader
+    from service.sources.recordings.ishne import ISHNE_MAGIC, IshneReader
+    from service.sources.recordings.text.reader import TextReader
     from service.sources.recordings.wfdb_files.record import WfdbReader
 
     if header := _wfdb_header(path):
+        if not header.is_file():
+            raise InputError("no such file. Check the path.")
         return WfdbReader(header)
-    raise InputError("no such file or WFDB record. Check the path.")
+    head = _first_bytes(path)
+    if head.startswith(ISHNE_MAGIC):
+        return IshneReader(path)
+    # Text in padded columns may begin as EDF does, but not with so long a line.
+    if head.startswith((EDF_MAGIC, BDF_MAGIC)) and not {*b"\r\n"} & {*head[:256]}:
+        return EdfReader(path)
+    _refuse_all_but_text(path, head)
+    return TextReader(path, options)
+
+
+def _first_bytes(path: Path) -> bytes:
+    if path.is_dir():
+        raise InputError("it is a folder. Name the recordings in it, as in FOLDER/*.hea.")
+    if not path.exists():
+        raise InputError("no such file or WFDB record. Check the path.")
+    if not path.is_file():
+        raise InputError("it is a pipe or a device. Save the recording to a file first.")
+    with path.open("rb") as file:
+        head = file.read(_SNIFFED_BYTES)
+    if not head:
+        raise InputError("it is empty. Check that it was saved or copied whole.")
+    return head
+
+
+def _refuse_all_but_text(path: Path, head: bytes) -> None:
+    for magic, what in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(f"it is {what}.")
+    suffix = path.suffix.lower()
+    if suffix in (".edf", ".bdf"):
+        raise InputError("it doesn't begin as an EDF or BDF file does. Export or copy it again.")
+    if not looks_binary(head.decode(detect_encoding(head), errors="replace")):
+        return
+    if path.with_suffix(".hea").is_file():
+        raise InputError(
+            f"it is part of a WFDB record. Give {path.stem}.hea instead, and for the beats in an "
+            "annotation file add --beats."
+        )
+    if suffix in (".dat", ".mat"):
+        raise InputError(f"its WFDB header is missing. Put {path.stem}.hea beside it.")
+    raise InputError("its format is not known. Give WFDB, EDF, BDF, ISHNE or delimited text.")
