@@ -24,8 +24,13 @@ HIGH_PASS = butter(2, 2.0, "highpass", fs=ATRIAL_RATE_HZ, output="sos")
 QRS_REACH = 4
 LOCAL_REACH = 4
 """Power is judged over about one atrial cycle."""
+SHORTEST_RR = 12.0
 LONGEST_BEATLESS = 150
 """After 3 s without a beat the detector has probably missed some, and they are still there."""
+
+LEAST_REGRESSION_BEATS = 12
+LEAST_RATE_SPREAD = 0.03
+"""With fewer beats, or steadier ones, the regression would take more f-wave than T wave."""
 
 OUTLIER_POWER_RATIO = 3.0
 """f-waves wax and wane by about this much in power; more is residue or an artefact."""
@@ -57,6 +62,7 @@ def extract_atrial(slope: Floats, centres: Floats, start: int) -> AtrialSignal:
     marks = (centres - start) / 2
     uv, trust = _integrate(slope[start:], marks)
     filter_both_ways(uv, HIGH_PASS)
+    _remove_rate_dependence(uv, trust, marks)
     residue_ratio = _play_down_residue(uv, trust, marks)
     return AtrialSignal(uv, trust, residue_ratio, qrs_heights(frames, lengths))
 
@@ -81,6 +87,33 @@ def _integrate(slope: Floats, marks: Floats) -> tuple[Floats, Floats]:
                 trust[at] = 0.0
         previous = mark
     return uv, trust
+
+
+@kernel
+def _remove_rate_dependence(uv: Floats, trust: Floats, marks: Floats) -> None:
+    """Regress out what depends on the preceding interval: the T wave moves and grows with it.
+
+    Templates are chosen by QRS shape, so they leave that change behind, right in the atrial band.
+    """
+    for offset in range(-QRS_REACH, FRAME // 2 - QRS_REACH):
+        count = sum_x = sum_xx = sum_y = sum_xy = slope = 0.0
+        for subtracting in range(2):
+            for beat in range(1, len(marks)):
+                at = int(np.floor(marks[beat] + 0.5)) + offset
+                overrun = beat + 1 < len(marks) and at >= marks[beat + 1] - QRS_REACH
+                if overrun or not 0 <= at < len(uv) or not trust[at]:
+                    continue
+                x = 1.0 / max(marks[beat] - marks[beat - 1], SHORTEST_RR)
+                if subtracting:
+                    uv[at] -= slope * (x - sum_x / count)
+                else:
+                    count += 1.0
+                    sum_x, sum_xx = sum_x + x, sum_xx + x * x
+                    sum_y, sum_xy = sum_y + uv[at], sum_xy + x * uv[at]
+            spread = count * sum_xx - sum_x**2
+            if count < LEAST_REGRESSION_BEATS or spread < (LEAST_RATE_SPREAD * sum_x) ** 2:
+                break
+            slope = (count * sum_xy - sum_x * sum_y) / spread
 
 
 @kernel

@@ -66,7 +66,9 @@ def preprocess(ecg: Floats) -> Floats:
             dsp.butter(2, 0.5, "highpass", fs=PUBLISHED_RATE_HZ, output="sos"),
         ]
     )
-    filtered: Floats = dsp.sosfiltfilt(sections, ecg, padtype="even", padlen=min(2000, len(ecg) - 1))
+    filtered: Floats = dsp.sosfiltfilt(
+        sections, ecg, padtype="even", padlen=min(2000, len(ecg) - 1)
+    )
     return filtered
 
 

@@ -20,13 +20,24 @@ FREQUENCIES_HZ = BIN_HZ * np.arange(N_BINS)
 
 LOWEST_HZ, HIGHEST_HZ = 3.0, 12.0
 """From drug-slowed flutter to the fastest AF."""
+_FIRST, _LAST = int(LOWEST_HZ / BIN_HZ) + 1, int(HIGHEST_HZ / BIN_HZ)
+_LOWEST_FLANK = 9
+"""Under 0.9 Hz, filters have emptied the spectrum."""
 
-# In bins.
-PEAK_REACH = 4
-FLANK_NEAR, FLANK_FAR = 10, 22
-"""A peak, 0.9 Hz wide, is compared with what lies 1 to 2.2 Hz to either side."""
+# In bins: a peak's half width, and the near and far edges of the flanks it is compared with.
+NARROW = (4, 10, 22)
+"""0.9 Hz wide, against 1-2.2 Hz to either side: flutter and organised AF."""
+BROAD = (9, 18, 32)
+"""1.9 Hz wide, against 1.8-3.1 Hz to either side: AF whose rate wanders."""
 
+# These four were chosen on drawn beats in recorded and white noise, against aftdb and ICU AF.
 LEAST_PROMINENCE = 2.5
+"""For 20 s of signal. Chance peaks shrink as more segments are averaged."""
+LEAST_LONG_PROMINENCE = 2.0
+LEAST_OVER_FLOOR = 6.0
+"""Over the mean from 12 to 20 Hz, which is mostly broadband noise."""
+LEAST_SHARE_OF_LARGEST = 0.35
+"""Beside a much larger hump in the band, a small peak is likely its harmonic."""
 SUBHARMONIC_SHARE = 0.4
 """A peak at a half or a third of the largest, with this share of its power, is the fundamental."""
 
@@ -75,9 +86,10 @@ def mean_power(spectra: NDArray[np.complex128]) -> Floats:
     return power
 
 
-def dominant_peak(power: Floats) -> Peak | None:
+def dominant_peak(power: Floats, duration_s: float) -> Peak | None:
     """The largest peak that stands out from its flanks. Noise, too, has a maximum."""
-    position, prominence = _find_peak(power, LEAST_PROMINENCE)
+    least = max(LEAST_LONG_PROMINENCE, LEAST_PROMINENCE ** ((20 / duration_s) ** 0.25))
+    position, prominence = _find_peak(power, least)
     return Peak(position * BIN_HZ, prominence) if prominence > 0 else None
 
 
@@ -109,28 +121,37 @@ def _band_mean(power: Floats, first: int, last: int) -> float:
 
 
 @kernel
+def _prominence(power: Floats, at: int, floor: float) -> float:
+    best = 0.0
+    for reach, near, far in (NARROW, BROAD):
+        if at - far >= _LOWEST_FLANK:
+            below = _band_mean(power, at - far, at - near)
+            above = _band_mean(power, at + near, at + far)
+            peak = _band_mean(power, at - reach, at + reach)
+            if peak > max(below, above, LEAST_OVER_FLOOR * floor):
+                # The geometric mean is the level, at the peak, of a background that falls steadily.
+                best = max(best, peak / np.sqrt(below * above))
+    return best
+
+
+@kernel
 def _find_peak(power: Floats, least_prominence: float) -> tuple[float, float]:
     """The peak's position in bins and its prominence, which is 0 when there is none."""
     prominences = np.zeros(len(power))
-    first, last = int(LOWEST_HZ / BIN_HZ) + 1, int(HIGHEST_HZ / BIN_HZ)
-    best = 0
-    for k in range(first, last + 1):
+    floor = _band_mean(power, np.int64(_LAST), len(power) - 1)
+    best, top = 0, 0.0
+    for k in range(_FIRST, _LAST + 1):
+        top = max(top, power[k])
         if power[k - 1] < power[k] >= power[k + 1]:
-            below = _band_mean(power, k - FLANK_FAR, k - FLANK_NEAR)
-            above = _band_mean(power, k + FLANK_NEAR, k + FLANK_FAR)
-            peak = _band_mean(power, k - PEAK_REACH, k + PEAK_REACH)
-            # The geometric mean is the level at the peak of a background that falls steadily.
-            prominence = peak / np.sqrt(below * above)
-            if prominence >= least_prominence and peak > max(below, above):
-                prominences[k] = prominence
-                if best == 0 or power[k] > power[best]:
-                    best = k
-    if best == 0:
+            prominences[k] = _prominence(power, k, floor)
+            if prominences[k] >= least_prominence and (best == 0 or power[k] > power[best]):
+                best = k
+    if best == 0 or power[best] < LEAST_SHARE_OF_LARGEST * top:
         return 0.0, 0.0
     largest, needed = best, SUBHARMONIC_SHARE * power[best]
-    for k in range(first, largest):
-        is_fundamental = min(abs(2 * k - largest), abs(3 * k - largest)) <= PEAK_REACH
-        if is_fundamental and prominences[k] > 0 and power[k] >= needed:
+    for k in range(_FIRST, largest):
+        is_fundamental = min(abs(2 * k - largest), abs(3 * k - largest)) <= NARROW[0]
+        if is_fundamental and prominences[k] >= least_prominence and power[k] >= needed:
             best, needed = k, power[k]
     left, middle, right = power[best - 1], power[best], power[best + 1]
     return best + 0.5 * (left - right) / (left - 2 * middle + right), prominences[best]

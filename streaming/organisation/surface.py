@@ -54,7 +54,8 @@ def atrial_leads(leads: Floats, marks: Floats, start: int) -> list[Lead]:
         atrial = extract_atrial(slope, centres, start)
         if atrial.trust.sum() >= LEAST_TRUST * len(atrial.trust):
             power = mean_power(segment_spectra(atrial.uv, ATRIAL_RATE_HZ))
-            usable.append(Lead(channel, atrial, power, dominant_peak(power / _HIGH_PASS_POWER)))
+            peak = dominant_peak(power / _HIGH_PASS_POWER, len(atrial.uv) / ATRIAL_RATE_HZ)
+            usable.append(Lead(channel, atrial, power, peak))
     return usable
 
 

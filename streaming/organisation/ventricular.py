@@ -26,7 +26,8 @@ def measure_ventricles(findings: Findings, rr_ms: Floats) -> None:
     changes_ms = rr_ms[1:] - rr_ms[:-1]
     changes_ms = changes_ms[np.isfinite(changes_ms)]
     if len(changes_ms) < LEAST_RR_PAIRS:
-        findings.explain((*_NAMES, "conduction_ratio"), why.TOO_FEW_INTERVALS)
+        findings.explain(_NAMES, why.TOO_FEW_INTERVALS)
+        findings.reasons["conduction_ratio"] = why.TOO_FEW_INTERVALS
         return
     rr_ms = rr_ms[np.isfinite(rr_ms)]
     mean_ms, sd_ms = mean_and_sd(rr_ms)

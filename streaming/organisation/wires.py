@@ -63,7 +63,7 @@ def atrial_wires(rectified: Floats, marks: Floats) -> list[Wire]:
         if trust.sum() >= LEAST_TRUST * len(trust):
             spectra = segment_spectra(envelope, WORKING_RATE_HZ)
             power = mean_power(spectra)
-            peak = dominant_peak(power)
+            peak = dominant_peak(power, len(envelope) / WORKING_RATE_HZ)
             times_s = activation_times_s(envelope, peak.frequency_hz) if peak else np.empty(0)
             usable.append(Wire(channel, envelope, spectra, power, peak, times_s))
     return usable
@@ -158,7 +158,8 @@ def _measure_principal(findings: Findings, clear: Sequence[Wire]) -> None:
     # The transform is linear, so a component's spectra are the same mix of the channels' spectra.
     spectra = np.array([wire.spectra for wire in clear])
     mixed = (axes @ spectra.reshape(len(clear), -1)).reshape(-1, *spectra.shape[1:])
-    peaks = [peak for power in mean_power(mixed) if (peak := dominant_peak(power))]
+    duration_s = len(clear[0].envelope) / WORKING_RATE_HZ
+    peaks = [peak for power in mean_power(mixed) if (peak := dominant_peak(power, duration_s))]
     findings.record(principal_share=first_share)
     if peaks:
         findings.record(principal_hz=fmean(peak.frequency_hz for peak in peaks))

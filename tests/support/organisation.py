@@ -57,7 +57,9 @@ def drawn_beats(times_s, beat_times_s, gains=1.0):
             (-250, 0.028, 0.012),
             (250, 0.22, 0.055),
         ):
-            signal[near] += gain * uv * np.exp(-(((times_s[near] - at_s - centre_s) / width_s) ** 2))
+            signal[near] += (
+                gain * uv * np.exp(-(((times_s[near] - at_s - centre_s) / width_s) ** 2))
+            )
     return signal
 
 
