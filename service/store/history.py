@@ -47,6 +47,19 @@ CHECKPOINT = "checkpoint"
 
 _READ_COUNT = 2000
 
+# KEYS: a series. ARGV: first, last and step, in ms. Returns the items, newest first.
+_THIN = """
+local items, last = {}, tonumber(ARGV[2])
+while last >= tonumber(ARGV[1]) do
+  local entry = redis.call('XREVRANGE', KEYS[1], string.format('%d', last), ARGV[1], 'COUNT', 1)[1]
+  if not entry then break end
+  items[#items + 1] = entry[2][2]
+  local at = tonumber(string.match(entry[1], '%d+'))
+  last = at - at % ARGV[3] - 1
+end
+return items
+"""
+
 
 def _episode_order(episode: EpisodeItem) -> str:
     return f"{to_ms(episode.start):015d}-{episode.kind}"
@@ -86,6 +99,16 @@ class HistoryStore:
         return [
             series.item_type.model_validate_json(fields[b"item"]) for _, fields in entries[::-1]
         ]
+
+    async def thinned(
+        self, patient: str, series: Series[Item], since: datetime, until: datetime, step_s: float
+    ) -> list[Item]:
+        """The last entry of each step, oldest first. Steps lie on a fixed grid, so that a chart
+        that is read again keeps its points."""
+        key = keys.of_patient(patient, series.name)
+        values = (max(0, to_ms(since)), to_ms(until), max(1, round(step_s * 1000)))
+        items = await self._connection.call("EVAL", _THIN, 1, key, *values)
+        return [series.item_type.model_validate_json(item) for item in items[::-1]]
 
     async def episodes(self, patient: str, query: PageQuery) -> Page[EpisodeItem]:
         """The episodes that overlap the query's span, each as it stands now, by their starts."""
