@@ -7,6 +7,7 @@ from pathlib import Path
 from service.analysis.annotation_file import ANNOTATOR, write_annotation_file
 from service.analysis.findings import Findings
 from service.analysis.folders import replacing
+from service.analysis.report import render_report
 from service.analysis.tables import Tables
 from service.pipeline import Pipeline
 from service.sources.recordings.feed import Feed
@@ -44,5 +45,6 @@ def analyze_feed(
                 "--channels, --rate and --unit."
             )
         if report:
-            pass
+            page = render_report(feed, findings, pipeline)
+            (partial / REPORT_NAME).write_text(page, encoding="utf-8", errors="replace")
     return findings

@@ -3,6 +3,13 @@
 from service.analysis.findings import Findings
 from streaming.events import ATRIAL_ARRHYTHMIAS, EpisodeKind
 
+EPISODE_LABELS = {
+    EpisodeKind.AF: "AF",
+    EpisodeKind.FLUTTER: "Flutter",
+    EpisodeKind.VENTRICULAR: "Ventricular",
+    EpisodeKind.UNUSABLE: "Unusable",
+}
+
 
 def clock(time_s: float) -> str:
     """Time since the start, as h:mm:ss."""
