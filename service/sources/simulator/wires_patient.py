@@ -108,7 +108,7 @@ def draw_atrial_shape(rng: np.random.Generator) -> AtrialShape:
     """Biphasic, notched or fractionated, and 10 to 40 ms wide."""
     width_s = rng.uniform(0.010, 0.040)
     lobes = int(rng.choice([1, 1, 1, 2, 2, 3, 5]))
-    sigma_s = max(width_s / (3.5 + 2 * lobes), 0.0016)
+    sigma_s = max(width_s / (rng.uniform(2.4, 4) + 2 * lobes), 0.0016)
     reach_s = max(width_s / 2 - 2 * sigma_s, 0.0) if lobes > 1 else 0.0
     times_s = np.arange(-0.05, 0.05, 0.0001)
     values = np.zeros_like(times_s)

@@ -1,0 +1,192 @@
+"""Pair each V with its A, and name the beat."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from statistics import median
+
+from streaming.electrogram.activations import Findings
+from streaming.electrogram.atria import CLEAR_CONTRAST
+from streaming.electrogram.atrial_beats import SPREAD_S, AtrialBeat, SinusModel, Source
+from streaming.electrogram.ventricles import FarFieldEvent
+from streaming.events import Beat, BeatKind, Event, PrematureAtrial, Side
+
+_SHORTEST_AV_S = 0.06
+_LONGEST_AV_S = 0.5
+_AV_REACH = 3.0
+"""Times the usual distance from A to V, as in Xiong 2012."""
+_AV_BEATS = 31
+_PREEMPTED_S = 0.025
+"""A V of another shape that comes this much sooner after the A than usual was not conducted."""
+_CAPTURE_S = 0.1
+_V_CAPTURE_S = 0.16
+_RETROGRADE_S = 0.38
+_EARLY_V = 0.85
+_RAPID_AA_S = 0.26
+_RAPID_BEATS = 3
+_ACTIVE_S = 2.5
+_HIDDEN_BY_V_S = 0.12
+_POOR_FIT = 0.45
+
+
+class BeatFormer:
+    def __init__(self, sides: Sequence[Side]) -> None:
+        self._sinus = SinusModel(sides)
+        self._gathering: deque[AtrialBeat] = deque()
+        self._waiting: deque[FarFieldEvent] = deque()
+        self._unpaired: deque[AtrialBeat] = deque()
+        self._spikes_s: deque[float] = deque(maxlen=8)
+        self._av_s: deque[float] = deque(maxlen=_AV_BEATS)
+        self._rr_s: deque[float] = deque(maxlen=5)
+        self._in_step_s = [-math.inf] * len(sides)
+        """When each wire last fired with another."""
+        self._last_a_s = -math.inf
+        self._last_v_s = -math.inf
+        self._last_ectopic_v_s = -math.inf
+        self._gap_s = -math.inf
+        self._rapid = 0
+
+    def add_spikes(self, times_s: list[float]) -> None:
+        self._spikes_s.extend(times_s)
+
+    def mark_gap(self, time_s: float) -> None:
+        self._gap_s = time_s
+        self._sinus.interrupt()
+
+    def push(self, findings: Findings, now_s: float, fibrillating: bool) -> list[Event]:
+        for event in findings.atrial:
+            if not (self._gathering and self._gathering[-1].take(event)):
+                self._gathering.append(AtrialBeat(event, event.time_s, {event.wire: event.time_s}))
+        self._waiting.extend(event for event, _ in findings.ventricular)
+        until_s = findings.until_s - SPREAD_S
+        events: list[Event] = []
+        while True:
+            a_s = self._gathering[0].time_s if self._gathering else math.inf
+            v_s = self._waiting[0].time_s if self._waiting else math.inf
+            self._retire(min(a_s, v_s, until_s), now_s, events)
+            if min(a_s, v_s) >= until_s:
+                return events
+            if a_s < v_s:
+                self._take_atrial(self._gathering.popleft(), v_s, fibrillating)
+            else:
+                events.append(self._take_ventricular(self._waiting.popleft(), now_s, fibrillating))
+
+    def _retire(self, time_s: float, now_s: float, events: list[Event]) -> None:
+        """Report the ectopics that have been conducted, or no longer can be."""
+        unpaired = self._unpaired
+        while unpaired and (unpaired[0].conducted or time_s - unpaired[0].time_s > _LONGEST_AV_S):
+            beat = unpaired.popleft()
+            if beat.source is Source.ECTOPIC:
+                events.append(_premature(beat, now_s))
+
+    def _take_atrial(self, beat: AtrialBeat, next_v_s: float, fibrillating: bool) -> None:
+        time_s = beat.time_s
+        if self._is_stray(beat, next_v_s):
+            return
+        if time_s - self._last_a_s < _RAPID_AA_S:
+            self._rapid = min(self._rapid + 1, 2 * _RAPID_BEATS)
+        else:
+            self._rapid = self._rapid - 2 if self._rapid > _RAPID_BEATS else 0
+        self._last_a_s = time_s
+        if fibrillating or self._rapid >= _RAPID_BEATS:
+            self._sinus.interrupt()
+            return
+        if self._spike_before(time_s + 0.005, _CAPTURE_S):
+            beat.source = Source.PACED
+        self._sinus.classify(beat)
+        if beat.source is Source.ECTOPIC and time_s - self._last_ectopic_v_s < _RETROGRADE_S:
+            beat.source = Source.RETROGRADE
+        self._unpaired.append(beat)
+
+    def _is_stray(self, beat: AtrialBeat, next_v_s: float) -> bool:
+        """Alone on one wire, where the others would have shown a true beat."""
+        time_s = beat.time_s
+        if len(beat.times_s) > 1:
+            for wire in beat.times_s:
+                self._in_step_s[wire] = time_s
+            return False
+        witnesses = sum(
+            time_s - seen_s < _ACTIVE_S
+            for wire, seen_s in enumerate(self._in_step_s)
+            if wire != beat.first.wire
+        )
+        hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
+        if beat.first.contrast > 3 * CLEAR_CONTRAST and (hidden or witnesses == 1):
+            return False
+        cycle_s = self._sinus.cycle_s()
+        on_time = cycle_s is not None and 0.85 < (time_s - self._last_a_s) / cycle_s
+        return witnesses > 0 and not on_time
+
+    def _take_ventricular(self, event: FarFieldEvent, now_s: float, fibrillating: bool) -> Beat:
+        time_s = event.time_s
+        rr_s = time_s - self._last_v_s if self._last_v_s > self._gap_s else None
+        noisy = event.shape is not None and event.fit < _POOR_FIT and not fibrillating
+        beat = Beat(time_s, now_s, BeatKind.NORMAL, rr_s, noisy)
+        rapid = fibrillating or self._rapid >= _RAPID_BEATS
+        paced = self._spike_before(time_s, _V_CAPTURE_S)
+        atrial = None if rapid else self._conducting(event, paced)
+        if atrial is not None:
+            beat.first_a_s, beat.last_a_s = atrial.time_s, atrial.last_s
+            self._pair(atrial, time_s, paced)
+        if paced or (atrial is not None and atrial.source is Source.PACED):
+            beat.kind = BeatKind.PACED
+        elif atrial is not None:
+            if atrial.source is Source.ECTOPIC:
+                beat.kind, beat.origin = BeatKind.PREMATURE_ATRIAL, atrial.origin
+        elif not rapid and self._spike_before(time_s, min(rr_s or 1.0, 1.0) / 2):
+            beat.kind = BeatKind.PACED  # the spike hid its A
+        elif not event.usual or (not rapid and self._is_early(rr_s)):
+            beat.kind = BeatKind.VENTRICULAR
+        if atrial is None and not rapid:
+            self._last_ectopic_v_s = time_s
+        if rr_s is not None:
+            self._rr_s.append(rr_s)
+        self._last_v_s = time_s
+        return beat
+
+    def _conducting(self, event: FarFieldEvent, paced: bool) -> AtrialBeat | None:
+        """The atrial beat that this V answers."""
+        usual_s = median(self._av_s) if self._av_s else None
+        shortest_s, longest_s = _SHORTEST_AV_S, _LONGEST_AV_S
+        if usual_s is not None:
+            longest_s = min(longest_s, _AV_REACH * usual_s)
+            if not paced:
+                shortest_s = 0.45 * usual_s if event.usual else usual_s - _PREEMPTED_S
+        best, least_error_s = None, math.inf
+        for beat in self._unpaired:
+            av_s = event.time_s - beat.time_s
+            error_s = abs(av_s - (usual_s or 0.0))
+            if beat.conducted or beat.source is Source.RETROGRADE:
+                continue
+            if beat.source is Source.ECTOPIC and av_s > _SHORTEST_AV_S:
+                av_s = max(av_s, min(av_s + 0.04, shortest_s))
+            if shortest_s <= av_s <= longest_s and error_s < least_error_s:
+                best, least_error_s = beat, error_s
+        if best and not (event.usual or paced) and best.source is Source.SINUS:
+            return best if least_error_s < 3 * _PREEMPTED_S or usual_s is None else None
+        return best
+
+    def _pair(self, atrial: AtrialBeat, time_s: float, paced: bool) -> None:
+        atrial.conducted = True
+        if atrial.source is not Source.ECTOPIC and not paced:
+            self._av_s.append(time_s - atrial.time_s)
+
+    def _is_early(self, rr_s: float | None) -> bool:
+        return rr_s is not None and bool(self._rr_s) and rr_s < _EARLY_V * median(self._rr_s)
+
+    def _spike_before(self, time_s: float, within_s: float) -> bool:
+        if not self._spikes_s or self._spikes_s[-1] < time_s - within_s:
+            return False
+        return any(0 <= time_s - spike_s < within_s for spike_s in self._spikes_s)
+
+
+def _premature(beat: AtrialBeat, now_s: float) -> PrematureAtrial:
+    return PrematureAtrial(
+        time_s=beat.time_s,
+        emitted_s=now_s,
+        origin=beat.origin,
+        blocked=not beat.conducted,
+        prematurity_ms=None if beat.coupling_s is None else 1000 * beat.coupling_s,
+        prematurity_ratio=beat.coupling_ratio,
+        downslope_uv_per_ms=beat.first.downslope_uv_per_ms,
+    )

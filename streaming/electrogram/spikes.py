@@ -1,0 +1,56 @@
+"""Pacing spikes, found at the input's own rate, where they are still narrower than any A."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streaming.kernel import kernel
+
+_LEAST_SPIKE_UV = 250.0
+_LEAST_ECHO_UV = 60.0
+"""The same spike, on a wire further from the pacing wires."""
+_FLANK_SHARE = 0.3
+"""Beside a spike the signal stays within this share of its height, polarisation included."""
+_ONE_SIDED_SHARE = 0.22
+"""Even a lopsided A has a second lobe larger than this."""
+
+_NONE, _NARROW, _ONE_SIDED = 0, 1, 2
+
+
+def spike_reach(rate_hz: float) -> int:
+    """Samples on each side of its peak that a pulse of up to 2 ms may cover."""
+    return max(2, round(0.0025 * rate_hz))
+
+
+@kernel
+def is_spike(
+    raw: NDArray[np.float32], at: int, reach: int, both_sides: bool, alone_will_do: bool
+) -> bool:
+    """Whether a spike peaks at this row. It reaches every wire at once, as no A does."""
+    wires = narrow = one_sided = 0
+    tallest = 0.0
+    for wire in range(raw.shape[1]):
+        height = raw[at, wire] - raw[at - reach, wire]
+        if np.isnan(height):
+            continue
+        wires += 1
+        if abs(height) >= _LEAST_ECHO_UV:
+            shape = _shape(raw, wire, at, reach)
+            narrow += shape != _NONE
+            one_sided += shape == _ONE_SIDED and abs(height) >= _LEAST_SPIKE_UV
+            tallest = max(tallest, abs(height))
+    if one_sided and (narrow >= 2 or wires == 1 or alone_will_do):
+        return True
+    return both_sides and narrow == wires and wires >= 2 and tallest >= _LEAST_SPIKE_UV
+
+
+@kernel
+def _shape(raw: NDArray[np.float32], wire: int, at: int, reach: int) -> int:
+    base = raw[at - reach, wire]
+    height = raw[at, wire] - base
+    lowest = 0.0
+    for offset in range(-2 * reach, 2 * reach + 1):
+        share = (raw[at + offset, wire] - base) / height
+        if not abs(share) <= (1.0 if abs(offset) < reach else _FLANK_SHARE):
+            return _NONE
+        lowest = min(lowest, share)
+    return _ONE_SIDED if lowest > -_ONE_SIDED_SHARE else _NARROW
