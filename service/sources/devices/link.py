@@ -167,12 +167,10 @@ async def _find_port(settings: SerialSettings) -> str:
     matches = [port for port in ports if (port.serial_number or "").casefold() == wanted]
     if len(matches) > 1:
         # Cheap adapters share a number, and a guess could put one patient's ECG in another's bed.
-        matches = [port for port in matches if settings.port in (port.device, port.resolved_device)]
-        if len(matches) != 1:
-            raise LinkError(
-                f"Several ports have the USB serial number {settings.usb_serial}: "
-                "name the port instead, by its path under /dev/serial/by-path."
-            )
+        raise LinkError(
+            f"Several ports have the USB serial number {settings.usb_serial}: remove usb_serial, "
+            "and name the port by its socket, under /dev/serial/by-path."
+        )
     if not matches:
         raise LinkError(explain_gone(settings))
     return matches[0].device

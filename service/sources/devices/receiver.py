@@ -19,8 +19,9 @@ _EVIDENCE_BYTES = 2048
 _BOOT_TEXT_BYTES = 256
 """Up to this much unreadable data is a banner, not a wrong protocol."""
 _BITS_PER_BYTE = 10
-_SATURATION_WINDOW_S = 10.0
-_SATURATION_TOLERANCE = 0.01
+_SATURATION_WINDOW_S = 4.0
+_SATURATED_WINDOWS = 3
+_SATURATION_TOLERANCE = 0.02
 
 
 class Receiver:
@@ -36,7 +37,7 @@ class Receiver:
         self._unreadable = b""
         self._unchecked: list[tuple[Samples, float]] = []
         self._reason: str | None = None
-        self._saturated = False
+        self._full_windows = 0
         self._window_start_s, self._window_bytes = now_s, 0
         self.last_frame_s = now_s
         self.is_starved = False
@@ -83,9 +84,10 @@ class Receiver:
     def _check_clock(self, n_samples: int, arrived_s: float) -> str | None:
         self._pace.observe(n_samples, arrived_s)
         if (elapsed_s := arrived_s - self._window_start_s) >= _SATURATION_WINDOW_S:
-            self._saturated = self._fills_the_line(self._window_bytes / elapsed_s)
+            full = self._fills_the_line(self._window_bytes / elapsed_s)
+            self._full_windows = self._full_windows + 1 if full else 0
             self._window_start_s, self._window_bytes = arrived_s, 0
-        if self._saturated:
+        if self._full_windows >= _SATURATED_WINDOWS:
             return diagnosis.explain_unclocked(self._settings)
         if (measured_hz := self._pace.wrong_rate_hz) is not None:
             return diagnosis.explain_wrong_rate(self._settings, self._board.rate_hz, measured_hz)
@@ -112,7 +114,8 @@ class Receiver:
         self._deadline_s = deadline_s
         self.is_starved = True
 
-    def _lose(self, reason: str) -> Iterator[SourceLost]:
+    def _lose(self, reason: str) -> Iterator[SourceItem]:
         if reason != self._reason:
+            yield from self._timekeeper.flush()
             self._reason = reason
             yield SourceLost(reason)

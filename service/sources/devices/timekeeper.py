@@ -52,12 +52,18 @@ class Timekeeper:
             yield from self._release()
             yield samples
 
+    def flush(self) -> Iterator[Samples]:
+        """Stop waiting for late samples to catch up: some before them were lost."""
+        if self._held:
+            # The loss lies somewhere in the first late block, so no interval there can be trusted.
+            self._held[0] = np.full_like(self._held[0], np.nan)
+            yield from self._gap(round(self._least_delay_s * self._rate_hz))
+            yield from self._release()
+
     def fill(self, now_s: float) -> Iterator[Samples]:
         """Missing signal up to now, while the device is lost. Nothing before its first sample."""
         if self._origin_s is None:
             return
-        if self._held:
-            yield from self._release_after_loss()
         due = self._due(now_s) - self._count
         yield from self._gap(due if self._interrupted else max(1, due))
         self._interrupted = True
@@ -83,13 +89,7 @@ class Timekeeper:
         self._held.append(samples)
         self._least_delay_s = min(self._least_delay_s, delay_s)
         if self._arrived_s - self._held_since_s >= _CATCH_UP_S:
-            yield from self._release_after_loss()
-
-    def _release_after_loss(self) -> Iterator[Samples]:
-        # The loss lies somewhere in the first late block, so no interval there can be trusted.
-        self._held[0] = np.full_like(self._held[0], np.nan)
-        yield from self._gap(round(self._least_delay_s * self._rate_hz))
-        yield from self._release()
+            yield from self.flush()
 
     def _release(self) -> list[Samples]:
         held, self._held = self._held, []
