@@ -45,6 +45,11 @@ def shipped_name(name: str) -> str | None:
     return name if name in SHIPPED_MODELS else None
 
 
+def model_name(path: Path) -> str:
+    """What to call a model that is saved at this path."""
+    return "".join(c if c.isprintable() else "_" for c in path.stem)[:_LONGEST_NAME]
+
+
 def load_model(name_or_path: str | Path) -> RiskModel:
     """A shipped model by its name, or a model file. Raises InputError."""
     path = Path(name_or_path)

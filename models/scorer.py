@@ -85,10 +85,10 @@ class RiskScorer:
             return "No score during AF, or in the ten minutes after it."
         if window.usable_fraction < LEAST_USABLE_FRACTION:
             return "No score: too little usable signal in the last ten minutes."
-        for term in self.model.terms:
-            is_needed = not term.optional and term.feature != PREOPERATIVE
-            if is_needed and window.features.get(term.feature) is None:
-                return "No score: too few sinus beats in the last ten minutes."
+        measured = [term for term in self.model.terms if term.feature != PREOPERATIVE]
+        unknown = [term for term in measured if window.features.get(term.feature) is None]
+        if unknown and (unknown == measured or not all(term.optional for term in unknown)):
+            return "No score: too few sinus beats in the last ten minutes."
         return None
 
     def _smoothed(self, end_s: float) -> dict[str, float]:

@@ -50,13 +50,17 @@ class BeatTable:
         time_s = premature.time_s
         self._new += (time_s, math.nan, BLOCKED, _ORIGINS[premature.origin], time_s, math.nan)
 
-    def since(self, start_s: float) -> Floats:
-        """The rows from `start_s` on. Earlier ones are forgotten."""
-        new = np.array(self._new, dtype=np.float64).reshape(-1, N_COLUMNS)
+    def advance(self, start_s: float) -> tuple[Floats, Floats]:
+        """The rows from `start_s` on, and those added since the last call. Forgets the rest."""
+        new = _in_order(np.array(self._new, dtype=np.float64).reshape(-1, N_COLUMNS))
         self._new.clear()
-        rows = np.concatenate((self._rows, new))
-        # A blocked activation is known only once no V has followed it, so it may come late.
-        if len(rows) > 1 and (rows[1:, TIME] < rows[:-1, TIME]).any():
-            rows = rows[np.argsort(rows[:, TIME], kind="stable")]
+        rows = _in_order(np.concatenate((self._rows, new)))
         self._rows = rows[rows[:, TIME].searchsorted(start_s) :]
-        return self._rows
+        return self._rows, new
+
+
+def _in_order(rows: Floats) -> Floats:
+    """A blocked activation is known only once no V has followed it, so it may come late."""
+    if (rows[1:, TIME] < rows[:-1, TIME]).any():
+        return rows[np.argsort(rows[:, TIME], kind="stable")]
+    return rows

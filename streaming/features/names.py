@@ -38,7 +38,31 @@ PUBLISHED_FEATURES: dict[str, Feature] = {
 }
 """Those of Xiong (2012), over ten minutes, from the detector's beat classes."""
 
-FEATURES: dict[str, Feature] = {**PUBLISHED_FEATURES}
+TIMING_FEATURES: dict[str, Feature] = {
+    "premature_5m": Feature("premature beats over 5 minutes", "per minute"),
+    "premature_30m": Feature("premature beats over 30 minutes", "per minute"),
+    "premature_2h": Feature("premature beats over 2 hours", "per minute"),
+    "very_premature_5m": Feature("very early beats over 5 minutes", "per minute"),
+    "very_premature_30m": Feature("very early beats over 30 minutes", "per minute"),
+    "bursts_30m": Feature("couplets and short runs over 30 minutes", "per minute"),
+    "prematurity_30m": Feature("prematurity of early beats over 30 minutes", ""),
+    "premature_rise": Feature("rise in premature beats against the last 2 hours", ""),
+    "aa_trend": Feature("sinus interval against the last 2 hours", ""),
+    "variability_trend": Feature("beat-to-beat variability against the last 2 hours", ""),
+}
+"""Fading means from the intervals alone, so that beat times and waveforms give the same."""
+
+RANKED = ("paa_rate", "arrhythmia_duration", "aa_mean", "lf_portion")
+"""Those whose rank marked the last minutes before AF in Xiong (2012)."""
+
+FEATURES: dict[str, Feature] = {
+    **PUBLISHED_FEATURES,
+    **TIMING_FEATURES,
+    **{
+        f"{name}_rank": Feature(f"rank of {PUBLISHED_FEATURES[name].label} in this patient", "")
+        for name in RANKED
+    },
+}
 
 FEATURE_NAMES: tuple[str, ...] = tuple(FEATURES)
 """The keys of `Window.features`, in the order of their columns."""

@@ -1,0 +1,1 @@
+"""Cohorts of recordings, turned into windows by the pipeline for fitting and judging a model."""
