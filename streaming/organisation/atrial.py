@@ -12,10 +12,8 @@ from streaming.organisation.cancellation import (
     qrs_heights,
     subtract_templates,
 )
-from streaming.organisation.resampling import WORKING_RATE_HZ, Floats, filter_both_ways
-
-ATRIAL_RATE_HZ = WORKING_RATE_HZ / 2
-"""The rate for which Buttu's tracker and indices are defined."""
+from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats, filter_both_ways
+from streaming.organisation.summaries import mean_and_sd
 
 HIGH_PASS = butter(2, 2.0, "highpass", fs=ATRIAL_RATE_HZ, output="sos")
 """Run both ways it keeps 94% at 4 Hz, and removes wander and most of a T wave's residue."""
@@ -46,6 +44,10 @@ class AtrialSignal:
     residue_ratio: float
     """RMS within the cancelled QRS over RMS elsewhere, before any is played down."""
     qrs_heights_uv: Floats
+
+    @property
+    def mean_trust(self) -> float:
+        return mean_and_sd(self.trust)[0]
 
     @property
     def rms_uv(self) -> float:

@@ -101,48 +101,64 @@ def cut_frames(slope: Floats, centres: Floats) -> tuple[Floats, NDArray[np.int64
 
 
 @kernel
-def _qrs_product(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for k in range(QRS_FRAME):
-        total += a[k] * b[k]
-    return total
+def _unit_shapes(frames: Floats, lengths: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Each QRS as a column of unit length (NaN if it is cut short), and the length it had."""
+    shapes, norms = np.zeros((QRS_FRAME, len(frames))), np.zeros(len(frames))
+    for beat in range(len(frames)):
+        for k in range(QRS_FRAME):
+            norms[beat] += frames[beat, k] * frames[beat, k]
+        norms[beat] = np.sqrt(norms[beat]) if lengths[beat] >= QRS_FRAME else np.nan
+        for k in range(QRS_FRAME):
+            shapes[k, beat] = frames[beat, k] / norms[beat]
+    return shapes, norms
 
 
 @kernel
-def _choose_pool(likeness: Floats, pool: NDArray[np.int64]) -> int:
-    """Put the beats most like this one in `pool`, best first, and count them."""
-    size = 0
-    for other in range(len(likeness)):
-        if not likeness[other] >= LEAST_CORRELATION:
-            continue
-        at = size
-        size = min(size + 1, POOL_BEATS)
-        while at > 0 and likeness[pool[at - 1]] < likeness[other]:
-            pool[at] = pool[at - 1]
-            at -= 1
-        pool[at] = other
-    return size
+def _correlations(shapes: Floats, beat: int) -> Floats:
+    """With every other beat; 0 with itself."""
+    likeness = np.zeros(shapes.shape[1])
+    for k in range(QRS_FRAME):
+        row, own = shapes[k], shapes[k, beat]
+        for other in range(len(likeness)):
+            likeness[other] += own * row[other]
+    likeness[beat] = 0.0
+    return likeness
+
+
+@kernel
+def _pool_threshold(likeness: Floats) -> float:
+    """The correlation that admits `POOL_BEATS` beats, by bisection: quicker than a sort."""
+    low, high = LEAST_CORRELATION, 1.0
+    for _ in range(14):
+        middle, count = (low + high) / 2, 0
+        for other in range(len(likeness)):
+            count += likeness[other] >= middle
+        low, high = (middle, high) if count >= POOL_BEATS else (low, middle)
+    return low
 
 
 @kernel
 def _rank_one_template(
-    frames: Floats, lengths: NDArray[np.int64], pool: NDArray[np.int64], gains: Floats
-) -> Floats:
+    frames: Floats, lengths: NDArray[np.int64], norms: Floats, likeness: Floats
+) -> tuple[Floats, int]:
     """One power iteration from the beat itself, which for beats this alike has converged.
 
     It is padded by two samples at each end, for `_shift`. Where under three frames reach, it fades.
+    Also gives the size of the pool.
     """
-    template = np.zeros(FRAME + 5)
-    weights = np.zeros(FRAME)
-    for other in pool:
-        gain = gains[other]
-        for k in range(lengths[other]):
-            template[k + 2] += gain * frames[other, k]
-            weights[k] += gain * gain
-    least_weight = weights[0] * min(1.0, 3.0 / len(pool))
+    template, weights = np.zeros(FRAME + 5), np.zeros(FRAME)
+    body, threshold, size = template[2:], _pool_threshold(likeness), 0
+    for other in range(len(likeness)):
+        if likeness[other] >= threshold:
+            frame, gain = frames[other], likeness[other] * norms[other]
+            for k in range(lengths[other]):
+                body[k] += gain * frame[k]
+                weights[k] += gain * gain
+            size += 1
+    least_weight = weights[0] * 3 / max(size, 3)
     for k in range(FRAME):
-        template[k + 2] /= max(weights[k], least_weight)
-    return template
+        body[k] /= max(weights[k], least_weight)
+    return template, size
 
 
 @kernel
@@ -165,18 +181,10 @@ def subtract_templates(
 ) -> None:
     """Cancel the beats from `first_beat` on, in place. A beat like no other is blanked with NaN."""
     n_beats = len(centres)
-    norms, gains, likeness = np.zeros(n_beats), np.zeros(n_beats), np.zeros(n_beats)
-    pool = np.zeros(POOL_BEATS + 1, np.int64)
+    shapes, norms = _unit_shapes(frames, lengths)
     placed = np.zeros(FRAME)
-    for beat in range(n_beats):
-        whole = lengths[beat] >= QRS_FRAME
-        norms[beat] = np.sqrt(_qrs_product(frames[beat], frames[beat])) if whole else np.nan
     for beat in range(first_beat, n_beats):
-        for other in range(n_beats):
-            product = _qrs_product(frames[beat], frames[other])
-            gains[other] = product / norms[beat] ** 2
-            likeness[other] = 0.0 if other == beat else product / (norms[beat] * norms[other])
-        size = _choose_pool(likeness, pool)
+        template, size = _rank_one_template(frames, lengths, norms, _correlations(shapes, beat))
         start = int(np.ceil(centres[beat] - BEFORE))
         count = FRAME - 1
         if beat + 1 < n_beats:
@@ -185,7 +193,6 @@ def subtract_templates(
             for at in range(max(0, start), min(len(slope), start + count)):
                 slope[at] = np.nan
             continue
-        template = _rank_one_template(frames, lengths, pool[:size], gains)
         gain, shift = _fit_gain_and_shift(frames[beat], template)
         _shift(template, 2 + start - (centres[beat] - BEFORE) + shift, placed, count)
         for k in range(min(count, len(slope) - start)):

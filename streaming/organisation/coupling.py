@@ -1,11 +1,10 @@
 """How closely atrial channels go together (Cervigón 2009)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streaming.kernel import kernel
 from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
-from streaming.organisation.spectrum import mean_power
+from streaming.organisation.spectrum import Spectra
 
 CORRELATION_SEGMENT = int(WORKING_RATE_HZ)
 """One second."""
@@ -43,10 +42,16 @@ def peak_correlation(x: Floats, y: Floats, most_lag: int) -> float:
     return total / count
 
 
-def mean_coherence(x: NDArray[np.complex128], y: NDArray[np.complex128]) -> float:
-    """Magnitude-squared coherence over 0-20 Hz, from two channels' `segment_spectra`."""
-    cross = np.abs((x * y.conj()).sum(axis=0)) / len(x)
-    return float((cross**2 / (mean_power(x) * mean_power(y))).mean())
+@kernel
+def mean_coherence(x: Spectra, y: Spectra, x_power: Floats, y_power: Floats) -> float:
+    """Magnitude-squared coherence over 0-20 Hz."""
+    total = 0.0
+    for k in range(len(x_power)):
+        cross = 0j
+        for segment in range(len(x)):
+            cross += x[segment, k] * y[segment, k].conjugate()
+        total += (cross.real * cross.real + cross.imag * cross.imag) / (x_power[k] * y_power[k])
+    return total / (len(x_power) * len(x) * len(x))
 
 
 @kernel

@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from scipy.fft import rfft
 
 from streaming.kernel import kernel
 from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
+from streaming.organisation.summaries import upper_median
 
 REFRACTORY_S = 0.09
 REFRACTORY_CYCLES = 0.55
 """Cervigón blanks 0.7 cycles, which would lose the short cycles whose spread we want."""
 THRESHOLD_SHARE = 0.3
-"""Of the median peak, above the median trough."""
+"""Of the median peak, above the level between peaks."""
 MISSED_CYCLES = 1.7
 """An interval this many times the median hides an activation, under a far field or too weak."""
 
@@ -26,11 +26,8 @@ _SERIES_HZ = np.fft.rfftfreq(SERIES_SEGMENT, 1 / SERIES_RATE_HZ)
 def activation_times_s(envelope: Floats, dominant_hz: float) -> Floats:
     """Peaks of the envelope, in seconds from its start."""
     refractory = WORKING_RATE_HZ * max(REFRACTORY_S, REFRACTORY_CYCLES / dominant_hz)
-    positions, heights = _peaks(envelope, refractory)
-    if not len(heights):
-        return positions
-    floor = np.partition(envelope, len(envelope) // 5)[len(envelope) // 5]
-    threshold = floor + THRESHOLD_SHARE * (_median(heights) - floor)
+    positions, heights, floor = _peaks(envelope, refractory)
+    threshold = floor + THRESHOLD_SHARE * (upper_median(heights) - floor)
     times_s: Floats = positions[heights >= threshold] / WORKING_RATE_HZ
     return times_s
 
@@ -38,7 +35,7 @@ def activation_times_s(envelope: Floats, dominant_hz: float) -> Floats:
 def cycle_lengths(times_s: Floats) -> tuple[Floats, Floats]:
     """The middle of each whole cycle in seconds, and its length in milliseconds."""
     cycles_s = times_s[1:] - times_s[:-1]
-    whole = cycles_s < MISSED_CYCLES * _median(cycles_s)
+    whole = cycles_s < MISSED_CYCLES * upper_median(cycles_s)
     return (times_s[1:] - cycles_s / 2)[whole], 1000 * cycles_s[whole]
 
 
@@ -51,24 +48,24 @@ def variation_spectrum(middles_s: Floats, cycles_ms: Floats) -> tuple[float, flo
     length = min(len(series), SERIES_SEGMENT)
     window, power = np.hamming(length), np.zeros(len(_SERIES_HZ))
     for start in range(0, len(series) - length + 1, SERIES_SEGMENT // 2):
-        power += np.abs(rfft(series[start : start + length] * window, SERIES_SEGMENT)) ** 2
+        power += np.abs(np.fft.rfft(series[start : start + length] * window, SERIES_SEGMENT)) ** 2
     power /= power.sum()
     mean_hz = float(power @ _SERIES_HZ)
     return mean_hz, float(power @ (_SERIES_HZ - mean_hz) ** 2)
 
 
-def _median(values: Floats) -> float:
-    """The upper median, at a tenth of the cost of `np.median`."""
-    return float(np.sort(values)[len(values) // 2]) if len(values) else math.nan
-
-
 @kernel
-def _peaks(envelope: Floats, refractory: float) -> tuple[Floats, Floats]:
-    """Local maxima, placed between samples; of two within `refractory` samples, the higher."""
+def _peaks(envelope: Floats, refractory: float) -> tuple[Floats, Floats, float]:
+    """Local maxima, placed between samples; of two within `refractory` samples, the higher.
+
+    Gives their positions, their heights, and the mean of the samples below zero.
+    """
     positions, heights = np.zeros(len(envelope)), np.zeros(len(envelope))
-    count = 0
+    count, low_total, low_count = 0, 0.0, 0
     for at in range(1, len(envelope) - 1):
         left, middle, right = envelope[at - 1], envelope[at], envelope[at + 1]
+        low_total += min(middle, 0.0)
+        low_count += middle < 0.0
         if not left < middle >= right or middle <= 0.0:
             continue
         position = at + 0.5 * (left - right) / (left - 2 * middle + right)
@@ -78,7 +75,7 @@ def _peaks(envelope: Floats, refractory: float) -> tuple[Floats, Floats]:
             count -= 1
         positions[count], heights[count] = position, middle
         count += 1
-    return positions[:count], heights[:count]
+    return positions[:count], heights[:count], low_total / low_count
 
 
 @kernel

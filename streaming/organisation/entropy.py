@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,8 @@ PUBLISHED_RATE_HZ = 1000
 MAIN_WAVE_TAPS = 768
 MAIN_WAVE_WIDTH_HZ = 3.0
 MAIN_WAVE_TOLERANCE = 0.35
-TEMPLATES_PER_S = 40
-"""Of the 1000 there are. On real f-waves the estimate is then within about 2% of the full count."""
+TEMPLATES_PER_S = 25
+"""Of the 1000 there are. The estimate is then within a few percent of the full count."""
 
 SHANNON_BINS = 64
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -28,6 +28,7 @@ def sample_entropy(series: Floats, tolerance: float) -> float:
     return _entropy_of_templates(np.array([series[:-2], series[1:-1], series[2:]]), tolerance)
 
 
+@lru_cache(maxsize=128)
 def main_wave_filter(dominant_hz: float) -> Floats:
     """Hernández's band-pass at 1 kHz, read as a Dolph-Chebyshev windowed design."""
     times_s, low_pass = _prototype()
@@ -43,7 +44,8 @@ def main_wave_entropy(atrial: Floats, rate_hz: float, dominant_hz: float) -> flo
     """
     stride = round(PUBLISHED_RATE_HZ / rate_hz)
     count = min(round(TEMPLATES_PER_S * len(atrial) / rate_hz), 20_000)
-    templates = _main_wave_templates(atrial, main_wave_filter(dominant_hz), stride, count)
+    taps = main_wave_filter(round(dominant_hz, 1))  # rounded, so that beds share filters
+    templates = _main_wave_templates(atrial, taps, stride, count)
     first = templates[0]
     return _entropy_of_templates(templates, MAIN_WAVE_TOLERANCE * math.sqrt(first @ first / count))
 
@@ -77,12 +79,12 @@ def _main_wave_templates(atrial: Floats, taps: Floats, stride: int, count: int) 
     for template in range(count):
         place = int(span * (template + (template * template * _GOLDEN_RATIO) % 1.0) / count)
         at = place // stride + 1
+        signal, phase = atrial[at:], taps[at * stride - place - 1 :]
         first = second = third = 0.0
-        for k in range(at * stride - place + 1, len(taps), stride):
-            first += taps[k] * atrial[at]
-            second += taps[k - 1] * atrial[at]
-            third += taps[k - 2] * atrial[at]
-            at += 1
+        for k in range((len(phase) - 3) // stride + 1):
+            first += phase[k * stride + 2] * signal[k]
+            second += phase[k * stride + 1] * signal[k]
+            third += phase[k * stride] * signal[k]
         templates[0, template] = first
         templates[1, template] = second
         templates[2, template] = third

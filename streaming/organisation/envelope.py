@@ -11,7 +11,9 @@ from streaming.organisation.resampling import (
     WORKING_RATE_HZ,
     Floats,
     Resampler,
+    biquad,
     filter_both_ways,
+    section,
 )
 from streaming.samples import Samples
 
@@ -61,23 +63,22 @@ def _band_pass(rate_hz: float) -> Floats:
 
 @kernel
 def _rectified_band(samples: Samples, sections: Floats, state: Floats) -> Samples:
-    rectified = np.empty_like(samples)
-    for i in range(len(samples)):
-        for channel in range(samples.shape[1]):
-            if np.isnan(state[channel, 6]):
-                for k in range(6):
-                    state[channel, k] = 0.0
-                state[channel, 6] = samples[i, channel]
-            x = samples[i, channel] - state[channel, 6]
-            for k in range(3):
-                y = sections[k, 0] * x + state[channel, 2 * k]
-                carried = sections[k, 1] * x + state[channel, 2 * k + 1]
-                state[channel, 2 * k] = carried - sections[k, 4] * y
-                state[channel, 2 * k + 1] = sections[k, 2] * x - sections[k, 5] * y
-                x = y
+    rectified = np.zeros(samples.shape, np.float32)
+    first, second, third = section(sections, 0), section(sections, 1), section(sections, 2)
+    for channel in range(samples.shape[1]):
+        z = state[channel]
+        z0, z1, z2, z3, z4, z5, level = z[0], z[1], z[2], z[3], z[4], z[5], z[6]
+        for i in range(len(samples)):
+            if np.isnan(level):
+                z0 = z1 = z2 = z3 = z4 = z5 = 0.0
+                level = samples[i, channel]
+            x, z0, z1 = biquad(first, samples[i, channel] - level, z0, z1)
+            x, z2, z3 = biquad(second, x, z2, z3)
+            x, z4, z5 = biquad(third, x, z4, z5)
             if not np.isfinite(x):
-                state[channel, 6] = np.nan
+                level = np.nan
             rectified[i, channel] = abs(x)
+        z[0], z[1], z[2], z[3], z[4], z[5], z[6] = z0, z1, z2, z3, z4, z5, level
     return rectified
 
 

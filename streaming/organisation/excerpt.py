@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streaming.events import Side
-from streaming.organisation.atrial import ATRIAL_RATE_HZ
-from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
+from streaming.organisation.resampling import ATRIAL_RATE_HZ, WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import FREQUENCIES_HZ, clearest
 from streaming.organisation.surface import atrial_leads
 from streaming.organisation.window import SHORTEST_S, beat_marks, working_signal

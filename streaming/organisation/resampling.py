@@ -9,9 +9,12 @@ from streaming.kernel import kernel
 from streaming.samples import Samples
 
 Floats: TypeAlias = NDArray[np.float64]
+Section: TypeAlias = tuple[float, float, float, float, float]
 
 WORKING_RATE_HZ = 100.0
 """Atrial waves and electrogram envelopes lie under 20 Hz; the rest is room to align beats."""
+ATRIAL_RATE_HZ = WORKING_RATE_HZ / 2
+"""For spectra, and the rate at which Buttu's tracker and indices are defined."""
 
 STREAMING_CAPACITY = 4096
 """Working samples that a bed holds: 41 s, or 16 kB a channel."""
@@ -33,11 +36,12 @@ class Resampler:
     ) -> None:
         self._step = WORKING_RATE_HZ / rate_hz
         self._count = first_sample
+        self._moments = np.zeros((n_channels + 1, 4))
         # A power of two, so that wrapping is a mask. The extra row holds the sum of the weights.
         self._sums = np.zeros((n_channels + 1, 1 << (capacity - 1).bit_length()), np.float32)
 
     def push(self, samples: Samples) -> None:
-        _spread(samples, self._count, self._step, self._sums)
+        _spread(samples, self._count, self._step, self._moments, self._sums)
         self._count += len(samples)
 
     def read(self, start: int, stop: int) -> Floats:
@@ -47,27 +51,28 @@ class Resampler:
 
 
 @kernel
-def _spread(samples: Samples, first: int, step: float, sums: NDArray[np.float32]) -> None:
+def _spread(
+    samples: Samples, first: int, step: float, moments: Floats, sums: NDArray[np.float32]
+) -> None:
+    """The spline is a cubic between two working samples, so four moments sum up the input there."""
     n_channels = samples.shape[1]
     mask = sums.shape[1] - 1
-    cleared = int((first - 1) * step) + 2
-    for i in range(len(samples)):
-        position = (first + i) * step
-        at = int(position)
-        while cleared < at + 2:
-            cleared += 1
-            for row in range(n_channels + 1):
-                sums[row, cleared & mask] = 0.0
-        after = position - at
-        before = 1.0 - after
-        w0, w3 = before**3, after**3
-        w1, w2 = 4.0 - 6.0 * after**2 + 3.0 * w3, 4.0 - 6.0 * before**2 + 3.0 * w0
-        for row in range(n_channels + 1):
+    for row in range(n_channels + 1):
+        m0, m1, m2, m3 = moments[row, 0], moments[row, 1], moments[row, 2], moments[row, 3]
+        at = int((first - 1) * step)
+        for i in range(len(samples)):
+            position = (first + i) * step
+            while position >= at + 1:
+                sums[row, (at - 1) & mask] += m0 - 3 * m1 + 3 * m2 - m3
+                sums[row, at & mask] += 4 * m0 - 6 * m2 + 3 * m3
+                sums[row, (at + 1) & mask] += m0 + 3 * m1 + 3 * m2 - 3 * m3
+                sums[row, (at + 2) & mask] = m3
+                m0 = m1 = m2 = m3 = 0.0
+                at += 1
+            u = position - at
             value = samples[i, row] if row < n_channels else 1.0
-            sums[row, (at - 1) & mask] += w0 * value
-            sums[row, at & mask] += w1 * value
-            sums[row, (at + 1) & mask] += w2 * value
-            sums[row, (at + 2) & mask] += w3 * value
+            m0, m1, m2, m3 = m0 + value, m1 + value * u, m2 + value * u * u, m3 + value * u * u * u
+        moments[row, 0], moments[row, 1], moments[row, 2], moments[row, 3] = m0, m1, m2, m3
 
 
 @kernel
@@ -85,17 +90,26 @@ def _gather(sums: NDArray[np.float32], start: int, stop: int, newest: int) -> Fl
 
 
 @kernel
+def section(sections: Floats, row: int) -> Section:
+    """As a tuple, which stays in registers."""
+    return sections[row, 0], sections[row, 1], sections[row, 2], sections[row, 4], sections[row, 5]
+
+
+@kernel
+def biquad(taps: Section, x: float, z1: float, z2: float) -> tuple[float, float, float]:
+    """One step: the output, and the two new delays."""
+    b0, b1, b2, a1, a2 = taps
+    y = b0 * x + z1
+    return y, (b1 * x + z2) - a1 * y, b2 * x - a2 * y
+
+
+@kernel
 def filter_both_ways(signal: Floats, sections: Floats) -> None:
-    """Zero-phase filtering in place, from rest: `sosfiltfilt` without its 200 us of overhead."""
+    """Zero-phase filtering in place, from rest: `sosfiltfilt` without its overhead."""
     n = len(signal)
     for backward in range(2):
-        for section in sections:
-            b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[4], section[5]
-            z1 = z2 = 0.0
+        for row in range(len(sections)):
+            taps, z1, z2 = section(sections, row), 0.0, 0.0
             for step in range(n):
                 at = n - 1 - step if backward else step
-                x = signal[at]
-                y = b0 * x + z1
-                z1 = (b1 * x + z2) - a1 * y
-                z2 = b2 * x - a2 * y
-                signal[at] = y
+                signal[at], z1, z2 = biquad(taps, signal[at], z1, z2)

@@ -1,22 +1,26 @@
-"""Welch spectra, and the dominant frequency of one, if any peak stands out from the noise."""
+"""Welch spectra of 50 Hz signals, and the dominant frequency, if a peak stands out from noise."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import rfft
 
 from streaming.kernel import kernel
-from streaming.organisation.resampling import Floats
+from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats
+
+Spectra: TypeAlias = NDArray[np.complex128]
+"""Shaped (segments, frequencies)."""
 
 SEGMENT_S = 4.096
-BIN_HZ = 100 / 1024
+PADDED = 512
+BIN_HZ = ATRIAL_RATE_HZ / PADDED
 TOP_HZ = 20.0
 N_BINS = int(TOP_HZ / BIN_HZ) + 1
 FREQUENCIES_HZ = BIN_HZ * np.arange(N_BINS)
+_HAMMING = np.hamming(round(SEGMENT_S * ATRIAL_RATE_HZ))
+_HAMMING *= np.sqrt(2 / (ATRIAL_RATE_HZ * (_HAMMING @ _HAMMING)))
 
 LOWEST_HZ, HIGHEST_HZ = 3.0, 12.0
 """From drug-slowed flutter to the fastest AF."""
@@ -73,16 +77,19 @@ def clearest(
     return max(((each, each.peak) for each in channels if each.peak), key=merit, default=None)
 
 
-def segment_spectra(signal: Floats, rate_hz: float) -> NDArray[np.complex128]:
-    """Transforms of Hamming segments that overlap by at least half, shaped (segments, `N_BINS`)."""
-    segments = _windowed_segments(signal, _hamming(rate_hz), round(rate_hz / BIN_HZ))
-    spectra: NDArray[np.complex128] = rfft(segments)[:, :N_BINS]
-    return spectra
+def segment_spectra(signal: Floats) -> Spectra:
+    """Transforms of Hamming segments that overlap by half or more, from 0 to 25 Hz."""
+    return np.fft.rfft(_windowed_segments(signal, _HAMMING))
 
 
-def mean_power(spectra: NDArray[np.complex128]) -> Floats:
-    """The Welch estimate, in the signal's unit squared per hertz."""
-    power: Floats = (spectra.real**2 + spectra.imag**2).sum(axis=-2) / spectra.shape[-2]
+@kernel
+def mean_power(spectra: Spectra) -> Floats:
+    """The Welch estimate at `FREQUENCIES_HZ`, in the signal's unit squared per hertz."""
+    power = np.zeros(N_BINS)
+    for segment in range(len(spectra)):
+        for k in range(N_BINS):
+            z = spectra[segment, k]
+            power[k] += (z.real * z.real + z.imag * z.imag) / len(spectra)
     return power
 
 
@@ -93,18 +100,11 @@ def dominant_peak(power: Floats, duration_s: float) -> Peak | None:
     return Peak(position * BIN_HZ, prominence) if prominence > 0 else None
 
 
-@cache
-def _hamming(rate_hz: float) -> Floats:
-    window = np.hamming(round(SEGMENT_S * rate_hz))
-    density_window: Floats = window * np.sqrt(2 / (rate_hz * (window @ window)))
-    return density_window
-
-
 @kernel
-def _windowed_segments(signal: Floats, window: Floats, padded: int) -> Floats:
+def _windowed_segments(signal: Floats, window: Floats) -> Floats:
     spare = len(signal) - len(window)
     hops = max(1, int(np.ceil(2 * spare / len(window))))
-    segments = np.zeros((hops + 1, padded))
+    segments = np.zeros((hops + 1, PADDED))
     for segment in range(hops + 1):
         start = segment * spare // hops
         for k in range(len(window)):

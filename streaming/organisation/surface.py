@@ -6,12 +6,12 @@ import numpy as np
 from scipy.signal import sosfreqz
 
 from streaming.organisation import findings as why
-from streaming.organisation.atrial import ATRIAL_RATE_HZ, HIGH_PASS, AtrialSignal, extract_atrial
+from streaming.organisation.atrial import HIGH_PASS, AtrialSignal, extract_atrial
 from streaming.organisation.cancellation import SLOPE_TAPS, qrs_centres, smoothed_slopes
 from streaming.organisation.entropy import main_wave_entropy
 from streaming.organisation.findings import Findings, names_needing
 from streaming.organisation.measures import Needs
-from streaming.organisation.resampling import Floats
+from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats
 from streaming.organisation.spectrum import (
     FREQUENCIES_HZ,
     Peak,
@@ -20,11 +20,13 @@ from streaming.organisation.spectrum import (
     mean_power,
     segment_spectra,
 )
+from streaming.organisation.summaries import mean_and_sd, upper_median
 from streaming.organisation.tracker import SETTLING_SAMPLES, track
 
 LEAST_BEATS = 8
 LEAST_TRUST = 0.5
 """Of the window, on average."""
+CLEAR_PROMINENCE = 4.0
 REGULAR_RR_CHANGE = 0.04
 """When intervals differ by under this share, atrial waves keep step with the QRS."""
 
@@ -43,26 +45,34 @@ class Lead:
     peak: Peak | None
 
 
-def atrial_leads(leads: Floats, marks: Floats, start: int) -> list[Lead]:
-    """The leads with enough signal from `start` on. `marks` are beats, in working samples."""
+def atrial_leads(
+    leads: Floats, marks: Floats, start: int, last_channel: int | None = None
+) -> list[Lead]:
+    """The leads with enough signal from `start` on. `marks` are beats, in working samples.
+
+    While `last_channel` stays clear it is the only one, so that twelve leads cost little more.
+    """
     if len(marks) < LEAST_BEATS:
         return []
     slopes = smoothed_slopes(leads, SLOPE_TAPS)
-    centres = np.sort(qrs_centres(slopes, marks))
+    centres = qrs_centres(slopes, marks)
+    centres.sort()
     usable = []
-    for channel, slope in enumerate(slopes):
-        atrial = extract_atrial(slope, centres, start)
-        if atrial.trust.sum() >= LEAST_TRUST * len(atrial.trust):
-            power = mean_power(segment_spectra(atrial.uv, ATRIAL_RATE_HZ))
+    for channel in sorted(range(len(leads)), key=lambda each: each != last_channel):
+        atrial = extract_atrial(slopes[channel], centres, start)
+        if atrial.mean_trust >= LEAST_TRUST:
+            power = mean_power(segment_spectra(atrial.uv))
             peak = dominant_peak(power / _HIGH_PASS_POWER, len(atrial.uv) / ATRIAL_RATE_HZ)
             usable.append(Lead(channel, atrial, power, peak))
+            if channel == last_channel and peak and peak.prominence >= CLEAR_PROMINENCE:
+                break
     return usable
 
 
 def measure_surface(
     findings: Findings, leads: Floats, marks: Floats, start: int, last_channel: int | None = None
 ) -> None:
-    usable = atrial_leads(leads, marks, start)
+    usable = atrial_leads(leads, marks, start, last_channel)
     if not usable:
         reason = why.TOO_FEW_BEATS if len(marks) < LEAST_BEATS else why.TOO_LITTLE_SIGNAL
         findings.explain(_NAMES, reason)
@@ -77,22 +87,21 @@ def measure_surface(
 def _measure_lead(findings: Findings, lead: Lead, peak: Peak) -> None:
     atrial, rms_uv = lead.atrial, lead.atrial.rms_uv
     followed = track(atrial.uv, peak.frequency_hz).after(SETTLING_SAMPLES)
-    heights_uv = np.sort(atrial.qrs_heights_uv)
     findings.record(
         dominant_hz=peak.frequency_hz,
         cycle_length_ms=1000 / peak.frequency_hz,
         peak_prominence=peak.prominence,
         channel=lead.channel + 1,
         f_wave_uv=rms_uv,
-        f_wave_ratio=rms_uv / heights_uv[len(heights_uv) // 2],
+        f_wave_ratio=rms_uv / upper_median(atrial.qrs_heights_uv),
         residue_ratio=atrial.residue_ratio,
         sample_entropy=main_wave_entropy(atrial.uv, ATRIAL_RATE_HZ, peak.frequency_hz),
-        tracked_hz=followed.frequency_hz.mean(),
+        tracked_hz=mean_and_sd(followed.frequency_hz)[0],
         organisation_index=min(followed.organisation_index(), 1.0),
-        phase_difference=followed.phase_slopes().var(),
+        phase_difference=mean_and_sd(followed.phase_slopes())[1] ** 2,
     )
 
 
 def _is_regular(marks: Floats) -> bool:
     intervals = np.diff(marks)
-    return bool(np.median(np.abs(np.diff(intervals))) < REGULAR_RR_CHANGE * np.median(intervals))
+    return upper_median(np.abs(np.diff(intervals))) < REGULAR_RR_CHANGE * upper_median(intervals)

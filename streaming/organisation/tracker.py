@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streaming.kernel import kernel
-from streaming.organisation.atrial import ATRIAL_RATE_HZ
-from streaming.organisation.resampling import Floats
+from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats
 from streaming.organisation.spectrum import HIGHEST_HZ, LOWEST_HZ
+from streaming.organisation.summaries import mean_and_sd
 
 POLE = 0.95
 """The thesis's beta, which sets each component's bandwidth, and its delta, the forgetting."""
@@ -23,6 +23,8 @@ _RADIANS_PER_HZ = 2 * np.pi / ATRIAL_RATE_HZ
 _HILBERT_REACH = 15
 _ODD = np.arange(1, _HILBERT_REACH + 1, 2)
 _HILBERT_TAPS = 2 / (np.pi * _ODD) * np.hamming(2 * _HILBERT_REACH + 1)[_HILBERT_REACH + _ODD]
+_STRIDE = 15
+"""The two 101-point filters leave nothing that changes faster than this."""
 _AVERAGING = np.hamming(101)
 _SLOPE_TAPS = np.cumsum(np.arange(50, -50, -1)) / 85850
 """The slope of a line fitted to 101 points, as weights on the 100 steps between them."""
@@ -47,19 +49,41 @@ class Track:
 
     def organisation_index(self) -> float:
         """The share of power that the tracker follows. Its filters overlap, so it can pass 1."""
-        tracked = np.convolve(self.tracked_power, _AVERAGING, "valid")
-        total = np.convolve(self.total_power, _AVERAGING, "valid")
-        # Across a gap the tracker rings on with nothing coming in.
-        live = total > 0.05 * total.mean()
-        return float((tracked[live] / total[live]).mean())
+        return _mean_ratio(
+            _filtered(self.tracked_power, _AVERAGING), _filtered(self.total_power, _AVERAGING)
+        )
 
     def phase_slopes(self) -> Floats:
         """Their variance is the phase-difference index: low for a steady wave shape."""
-        return np.convolve(self.phase_steps, _SLOPE_TAPS, "valid")
+        return _filtered(self.phase_steps, _SLOPE_TAPS)
 
 
 def track(atrial: Floats, start_hz: float) -> Track:
     return Track(*_track(_analytic(atrial, _HILBERT_TAPS), start_hz * _RADIANS_PER_HZ))
+
+
+@kernel
+def _filtered(series: Floats, taps: Floats) -> Floats:
+    """Every `_STRIDE`th output of a symmetric filter, where it lies wholly on the series."""
+    outputs = np.zeros((len(series) - len(taps)) // _STRIDE + 1)
+    for n in range(len(outputs)):
+        part, total = series[n * _STRIDE :], 0.0
+        for k in range(len(taps)):
+            total += taps[k] * part[k]
+        outputs[n] = total
+    return outputs
+
+
+@kernel
+def _mean_ratio(tracked: Floats, total: Floats) -> float:
+    # Across a gap the tracker rings on with nothing coming in.
+    least = 0.05 * mean_and_sd(total)[0]
+    ratios = count = 0.0
+    for n in range(len(total)):
+        if total[n] > least:
+            ratios += tracked[n] / total[n]
+            count += 1.0
+    return ratios / count
 
 
 @kernel
@@ -81,7 +105,8 @@ def _power(z: complex) -> float:
 
 @kernel
 def _angle(z: complex) -> float:
-    return float(np.arctan2(z.imag, z.real))
+    """`arctan2`, by the quicker `arctan` in the half plane where nearly every step lies."""
+    return float(np.arctan(z.imag / z.real) if z.real > 0.0 else np.arctan2(z.imag, z.real))
 
 
 @kernel

@@ -9,6 +9,7 @@ from streaming.organisation import findings as why
 from streaming.organisation.findings import Findings, names_needing
 from streaming.organisation.measures import Needs
 from streaming.organisation.resampling import Floats
+from streaming.organisation.summaries import mean_and_sd
 
 LEAST_RR_PAIRS = 8
 BIN_MS = 50.0
@@ -45,17 +46,6 @@ def measure_ventricles(findings: Findings, rr_ms: Floats) -> None:
     if "dominant_hz" in findings.values:
         findings.record(conduction_ratio=mean_ms * findings.values["dominant_hz"] / 1000)
         findings.reasons.pop("conduction_ratio", None)
-
-
-@kernel
-def mean_and_sd(values: Floats) -> tuple[float, float]:
-    total = squares = 0.0
-    for value in values:
-        total += value
-    mean = total / len(values)
-    for value in values:
-        squares += (value - mean) ** 2
-    return mean, np.sqrt(squares / len(values))
 
 
 @kernel

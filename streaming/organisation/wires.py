@@ -6,7 +6,6 @@ from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streaming.events import Side
 from streaming.organisation import findings as why
@@ -24,12 +23,13 @@ from streaming.organisation.measures import Needs
 from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import (
     Peak,
+    Spectra,
     clearest,
     dominant_peak,
     mean_power,
     segment_spectra,
 )
-from streaming.organisation.ventricular import mean_and_sd
+from streaming.organisation.summaries import mean_and_sd
 
 LEAST_TRUST = 0.5
 LEAST_CYCLE_COVER = 0.5
@@ -48,7 +48,7 @@ _PRINCIPAL_NAMES = ("principal_hz", "principal_share")
 class Wire:
     channel: int
     envelope: Floats
-    spectra: NDArray[np.complex128]
+    spectra: Spectra
     power: Floats
     peak: Peak | None
     activations_s: Floats
@@ -60,8 +60,8 @@ def atrial_wires(rectified: Floats, marks: Floats) -> list[Wire]:
     usable = []
     for channel, row in enumerate(rectified):
         envelope, trust = atrial_envelope(row, marks)
-        if trust.sum() >= LEAST_TRUST * len(trust):
-            spectra = segment_spectra(envelope, WORKING_RATE_HZ)
+        if mean_and_sd(trust)[0] >= LEAST_TRUST:
+            spectra = segment_spectra(envelope[::2].copy())
             power = mean_power(spectra)
             peak = dominant_peak(power, len(envelope) / WORKING_RATE_HZ)
             times_s = activation_times_s(envelope, peak.frequency_hz) if peak else np.empty(0)
@@ -144,7 +144,7 @@ def _measure_pairs(
     timing = [synchrony(a.activations_s, b.activations_s) for a, b in pairs]
     findings.record(
         correlation=fmean(peak_correlation(a.envelope, b.envelope, most_lag) for a, b in pairs),
-        coherence=fmean(mean_coherence(a.spectra, b.spectra) for a, b in pairs),
+        coherence=fmean(mean_coherence(a.spectra, b.spectra, a.power, b.power) for a, b in pairs),
         synchronisation=fmean(index for index, _ in timing),
         delay_ms=fmean(delay_ms for _, delay_ms in timing),
     )
@@ -159,7 +159,7 @@ def _measure_principal(findings: Findings, clear: Sequence[Wire]) -> None:
     spectra = np.array([wire.spectra for wire in clear])
     mixed = (axes @ spectra.reshape(len(clear), -1)).reshape(-1, *spectra.shape[1:])
     duration_s = len(clear[0].envelope) / WORKING_RATE_HZ
-    peaks = [peak for power in mean_power(mixed) if (peak := dominant_peak(power, duration_s))]
+    peaks = [peak for each in mixed if (peak := dominant_peak(mean_power(each), duration_s))]
     findings.record(principal_share=first_share)
     if peaks:
         findings.record(principal_hz=fmean(peak.frequency_hz for peak in peaks))
