@@ -25,6 +25,8 @@ class Switch:
         self.on = False
         self.settled_s = 0.0
         """No change will be dated before this."""
+        self.caught_up = False
+        """False from a break until the evidence after it has settled something."""
         self._rule = rule
         self._doubt = 0.0
 
@@ -33,17 +35,24 @@ class Switch:
         rule = self._rule
         self._doubt += rule.off_below - evidence if self.on else evidence - rule.on_above
         if self._doubt <= 0.0:
-            self.skip_to(time_s)
+            self._settle(time_s)
         elif self._doubt >= (rule.off_total if self.on else rule.on_total):
             changed_s = self.settled_s
             self.on = not self.on
-            self.skip_to(time_s)
+            self._settle(time_s)
             return changed_s
         elif time_s - self.settled_s > rule.longest_doubt_s:
             self.settled_s = time_s - rule.longest_doubt_s
+            self.caught_up = True
         return None
 
-    def skip_to(self, time_s: float) -> None:
-        """Drop any doubt, and hold the state up to `time_s`."""
-        self._doubt = 0.0
+    def resume(self, time_s: float) -> None:
+        """Hold the state across a break that ends at `time_s`. If on, it has to be shown again."""
         self.settled_s = max(self.settled_s, time_s)
+        self.caught_up = False
+        self._doubt = self._rule.off_total / 2 if self.on else 0.0
+
+    def _settle(self, time_s: float) -> None:
+        self.settled_s = max(self.settled_s, time_s)
+        self.caught_up = True
+        self._doubt = 0.0
