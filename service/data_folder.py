@@ -1,13 +1,16 @@
 """The folder in which the embedded store keeps its files."""
 
 import fcntl
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from platformdirs import user_data_path
 
 from streaming.errors import InputError
+
+_ORPHANS_STOP_WITHIN_S = 15.0
 
 
 class DataFolder:
@@ -34,3 +37,23 @@ class DataFolder:
                     "Stop it, or give this one its own --data-dir."
                 ) from None
             yield
+
+    @contextmanager
+    def in_use(self) -> Iterator[int]:
+        """A second lock, for children to inherit.
+
+        Those of a killed afwatch take a moment to store their last writes and free the port, and
+        this waits for them.
+        """
+        with (self.path / "children.lock").open("a") as lock:
+            deadline_s = time.monotonic() + _ORPHANS_STOP_WITHIN_S
+            while time.monotonic() < deadline_s:
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
+            else:
+                raise InputError(
+                    f"Processes of an earlier afwatch still use {self.path}. End them first."
+                )
+            yield lock.fileno()

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from enum import StrEnum
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
@@ -130,6 +130,18 @@ class SourceKind(StrEnum):
 
 class BedStatus(BaseModel):
     """A bed's current values, written each second. Unless it is analysing, they are null."""
+
+    IDENTITY: ClassVar[set[str]] = {
+        "bed",
+        "patient",
+        "source",
+        "signal",
+        "channels",
+        "sides",
+        "updated",
+        "time",
+    }
+    """The fields that still hold once it has stopped analysing."""
 
     bed: str
     patient: str | None

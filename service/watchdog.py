@@ -72,9 +72,8 @@ class Watchdog:
     async def _report(self, bed: Bed, status: BedStatus) -> None:
         detail = "Not monitored: the ingest process is not reporting. Check that it is running."
         if status.state is not BedState.SILENT:
-            kept = {"bed", "patient", "source", "signal", "channels", "sides", "updated", "time"}
-            silent = BedStatus(**status.model_dump(include=kept), state=BedState.SILENT)
-            silent.detail = detail
+            kept = status.model_dump(include=BedStatus.IDENTITY)
+            silent = BedStatus(**kept, state=BedState.SILENT, detail=detail)
             await self._store.ward.set_status(silent)
         if bed.patient is None:
             return

@@ -20,6 +20,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service.alerts.events import AlertKind
 from service.api.alert_feed import AlertFeed
 from service.api.health import StoreHealth
+from service.api.ingest_metrics import bed_states, ingest_loads
 from service.api.live_feed import LiveFeed
 from service.store import Store
 from service.store.connection import StoreUnavailableError
@@ -33,7 +34,11 @@ async def _active_alerts(store: Store) -> Iterable[Metric]:
     return [active]
 
 
-STORE_COLLECTORS: tuple[Callable[[Store], Awaitable[Iterable[Metric]]], ...] = (_active_alerts,)
+STORE_COLLECTORS: tuple[Callable[[Store], Awaitable[Iterable[Metric]]], ...] = (
+    _active_alerts,
+    bed_states,
+    ingest_loads,
+)
 """Each is read at every scrape, and left out while the store is down."""
 
 

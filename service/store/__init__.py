@@ -7,6 +7,7 @@ from service.store.alerts import AlertStore
 from service.store.connection import Connection
 from service.store.history import HistoryStore
 from service.store.tokens import TokenStore
+from service.store.upkeep import Upkeep
 from service.store.ward import WardStore
 from service.store.waveforms import WaveformStore
 
@@ -18,6 +19,7 @@ class Store:
         self.history = HistoryStore(connection)
         self.tokens = TokenStore(connection)
         self.ward = WardStore(connection, self.alerts)
+        self.upkeep = Upkeep(connection, self.alerts, self.ward)
         self.waveforms = WaveformStore(connection)
 
     @classmethod

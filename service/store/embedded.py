@@ -14,6 +14,7 @@ from streaming.errors import InputError
 
 _MAX_SOCKET_PATH = 100
 """The system's limit is 104 bytes on macOS and 108 on Linux."""
+_STRAY_STOPS_WITHIN_S = 10.0
 
 
 class EmbeddedStore:
@@ -53,7 +54,7 @@ class EmbeddedStore:
 
     def answers(self) -> bool:
         """True once it is listening and has loaded its data."""
-        return self._ask(b"PING").startswith(b"+PONG")
+        return (self._ask(b"PING") or b"").startswith(b"+PONG")
 
     def wait_until_ready(self, server: subprocess.Popen[bytes]) -> None:
         while not self.answers():
@@ -64,19 +65,27 @@ class EmbeddedStore:
                 )
             time.sleep(0.02)
 
-    def listens(self) -> bool:
-        return bool(self._ask(b"PING"))
+    def stop_stray(self) -> None:
+        """Stop a server left behind by an afwatch that was killed. Hold the folder's lock first."""
+        deadline_s = time.monotonic() + _STRAY_STOPS_WITHIN_S
+        while self._ask(b"SHUTDOWN") is not None:
+            if time.monotonic() > deadline_s:
+                raise InputError(
+                    f"A store still listens on {self.socket_path} and won't stop. "
+                    "End that valkey-server process."
+                )
+            time.sleep(0.05)
 
-    def shut_down(self) -> None:
-        self._ask(b"SHUTDOWN")
-
-    def _ask(self, command: bytes) -> bytes:
+    def _ask(self, command: bytes) -> bytes | None:
+        """None if nothing listens."""
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(2)
             try:
                 connection.connect(str(self.socket_path))
                 connection.sendall(command + b"\r\n")
                 return connection.recv(256)
+            except (FileNotFoundError, ConnectionRefusedError):
+                return None
             except OSError:
                 return b""
 
