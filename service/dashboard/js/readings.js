@@ -1,0 +1,63 @@
+// A bed's current values in words, the same on its tile and on its patient's page.
+
+import { el, icon, setAttribute, setText, show } from "./dom.js";
+import { RHYTHMS, SOURCE_TAGS, STATES, UNKNOWN, capitalised, countdown, duration, fixed } from "./words.js";
+
+// By the share of recent beats that are clean.
+const QUALITIES = [
+  { from: 0.9, bars: 3, word: "Good" },
+  { from: 0.6, bars: 2, word: "Fair" },
+  { from: 0, bars: 1, word: "Poor" },
+];
+
+/** What to say over the trace, when it is not a live and analysed one. */
+function coverText(station, bed) {
+  const { status } = bed;
+  if (!station.isLive) return station.outage ? "No live data" : "Connecting";
+  if (!status) return "Not monitored yet";
+  if (station.isFlowing(bed) && station.isStale(bed)) return "No data";
+  if (status.state === "analysing" || status.state === "learning") return "";
+  return STATES[status.state] ?? status.state;
+}
+
+export class Readings {
+  source = el("span.tag");
+  rate = el("span.value.rate");
+  risk = el("span.value.risk");
+  #rhythm = el("span");
+  #since = el("small");
+  rhythm = el("span.rhythm.ellipsis", {}, this.#rhythm, " ", this.#since);
+  #qualityWord = el("small");
+  quality = el("span.quality", { role: "img" }, el("span.bars", {}, el("i"), el("i"), el("i")), this.#qualityWord);
+  #pauseLeft = el("span");
+  paused = el("span.paused", { hidden: true }, icon("bellOff"), el("span.optional", {}, "Paused"), this.#pauseLeft);
+  #coverText = el("span");
+  cover = el("div.cover", { hidden: true }, this.#coverText);
+
+  /** `absence` is what to say of a patient who has no bed. */
+  render(station, bed, absence = "") {
+    const status = bed.status ?? {};
+    setText(this.source, SOURCE_TAGS[status.source] ?? "");
+    setText(this.rate, fixed(status.heart_rate_bpm));
+    setText(this.risk, fixed(status.risk, 2));
+    this.#renderRhythm(status);
+    const quality = status.quality == null ? null : QUALITIES.find(({ from }) => status.quality >= from);
+    setAttribute(this.quality, "data-bars", quality && !station.isStale(bed) ? quality.bars : 0);
+    setAttribute(this.quality, "aria-label", `Signal quality: ${quality?.word ?? "unknown"}`);
+    setText(this.#qualityWord, quality?.word ?? UNKNOWN);
+    const pauseLeftMs = station.pauseLeftMs(bed);
+    show(this.paused, pauseLeftMs);
+    setText(this.#pauseLeft, countdown(pauseLeftMs));
+    const cover = bed.name || !station.isLive ? coverText(station, bed) : absence;
+    setText(this.#coverText, cover);
+    show(this.cover, cover);
+  }
+
+  #renderRhythm({ state, rhythm, rhythm_since: since, time, detail }) {
+    const isAf = rhythm === "af" || rhythm === "flutter";
+    setText(this.#rhythm, RHYTHMS[rhythm] ?? STATES[state] ?? UNKNOWN);
+    setAttribute(this.rhythm, "data-af", isAf || rhythm === "ventricular");
+    const lasted = isAf && since && time ? duration((Date.parse(time) - Date.parse(since)) / 1000) : "";
+    setText(this.#since, rhythm ? lasted : capitalised(detail ?? ""));
+  }
+}
