@@ -28,7 +28,7 @@ _MEANINGS = {
     401: "No valid token.",
     403: "A viewer's token on a change, or a foreign Origin or Host.",
     404: "No such patient, bed or alert.",
-    409: "The bed is taken.",
+    409: "The bed has another patient.",
     413: "The body is too large.",
     422: "A bad parameter or body.",
     503: "The store is down, frozen or full.",

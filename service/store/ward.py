@@ -101,13 +101,15 @@ class WardStore:
 
         return (await self.change_beds(change))[bed_name]
 
-    async def discharge(self, bed_name: str, signature: Signature) -> Bed:
-        """Empty a bed, and end its patient's alerts. Their history stays."""
+    async def discharge(self, bed_name: str, signature: Signature, only: str | None = None) -> Bed:
+        """Empty a bed, and end its patient's alerts. `only` names the patient who is meant."""
         patient = None
 
         def change(beds: dict[str, Bed]) -> list[Bed]:
             nonlocal patient
             patient = _find(beds, bed_name).patient
+            if only is not None and patient not in (None, only):
+                raise WardConflictError("Another patient is in that bed now. Nothing was changed.")
             return [] if patient is None else [Bed(name=bed_name, changed=signature)]
 
         beds = await self.change_beds(change)

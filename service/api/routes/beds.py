@@ -1,8 +1,9 @@
 """Beds: admitting, moving and discharging, pausing their sound, and the whole ward live."""
 
 from datetime import timedelta
+from typing import Annotated
 
-from fastapi import APIRouter, WebSocket
+from fastapi import APIRouter, Query, WebSocket
 from pydantic import ValidationError
 
 from service.api.context import Api, Signed
@@ -30,10 +31,15 @@ async def admit_patient(api: Api, name: str, body: AdmissionBody, signature: Sig
     return await api.store.ward.admit(name, body.patient, signature)
 
 
-@router.delete("/{name}/patient")
-async def discharge_patient(api: Api, name: str, signature: Signed) -> Bed:
+@router.delete("/{name}/patient", responses=documented(409))
+async def discharge_patient(
+    api: Api,
+    name: str,
+    signature: Signed,
+    patient: Annotated[str | None, Query(description="Refuse if the bed has another.")] = None,
+) -> Bed:
     """Empty a bed. Its patient's alerts end, and their history stays."""
-    return await api.store.ward.discharge(name, signature)
+    return await api.store.ward.discharge(name, signature, patient)
 
 
 @router.post("/{name}/pause", responses=documented(400, 413))

@@ -105,6 +105,7 @@ def test_patients_are_admitted_moved_and_discharged(api):
     assert api.http.put("/v1/beds/ICU-9/patient", json={"patient": "p3"}).status_code == 404
     assert api.http.put("/v1/beds/ICU-10/patient", json={"patient": "a/b"}).status_code == 422
     api.http.put("/v1/beds/ICU-10/patient", json={"patient": "p1"})
+    assert api.http.delete("/v1/beds/ICU-10/patient?patient=p2").status_code == 409
     api.http.delete("/v1/beds/ICU-2/patient")
     assert ward() == [("ICU-1", None), ("ICU-2", None), ("ICU-10", "p1")]
     assert api.http.get("/v1/patients/p2").json()["bed"] is None
