@@ -18,10 +18,8 @@ from service.config import WardConfig
 from service.data_folder import DataFolder
 from service.listening import address_of, listen
 from service.seeding import seed_ward
-from service.store import Store
-from service.store.connection import StoreUnavailableError
 from service.store.embedded import EmbeddedStore
-from streaming.errors import InputError
+from service.store_access import with_store
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +131,9 @@ def supervise(
             embedded.wait_until_ready(start(_Child("The store", embedded.command())).process)
             redis_url = embedded.url
         assert redis_url is not None
-        asyncio.run(_prepare(config, api, redis_url, afresh))
+        asyncio.run(check_api(api, redis_url))
+        # Before the API starts, so that its first answer already lists the beds.
+        with_store(lambda store: seed_ward(store, config, readmit=afresh), redis_url)
 
         orders: dict[str, Any] = {"redis_url": redis_url}
         api_orders = orders | {
@@ -157,15 +157,3 @@ def supervise(
             for child in children:
                 child.keep_alive()
             time.sleep(_WATCH_S)
-
-
-async def _prepare(config: WardConfig, api: ApiOptions, redis_url: str, afresh: bool) -> None:
-    """The beds are entered before the API starts, so that its first answer already lists them."""
-    store = await Store.open(redis_url)
-    try:
-        await check_api(api, redis_url)
-        await seed_ward(store, config, readmit=afresh)
-    except StoreUnavailableError as error:
-        raise InputError(str(error)) from None
-    finally:
-        await store.close()

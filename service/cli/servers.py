@@ -142,20 +142,15 @@ def serve(
 @commands.command()
 def ingest(config: Annotated[Path, _CONFIG], redis: _SharedRedis) -> None:
     """Run only the ingest process. A second one with the same beds stands by for the first."""
-    import asyncio
-
     from service.config import load_config
     from service.logs import start_logging
-    from service.store import Store
-
-    async def check_store() -> None:
-        await (await Store.open(redis)).close()
+    from service.store_access import with_store
 
     ward = load_config(config)
     if not ward.beds:
         raise InputError(f"{config} has no beds. Add a [[beds]] table; docs/ward.md shows how.")
     _preflight(ward)
-    asyncio.run(check_store())
+    with_store(lambda store: store.check(), redis)  # before the minute of compiling
     start_logging("ingest")
 
     from service.ingest.main import run_ingest

@@ -9,7 +9,6 @@ import typer
 
 from service.cli.console import print_note
 from service.cli.server_options import DataDir, RedisUrl
-from streaming.errors import InputError
 
 if TYPE_CHECKING:
     from service.store.tokens import TokenStore
@@ -74,20 +73,6 @@ def revoke_token(
 def _use_tokens(
     redis_url: str | None, data_dir: Path | None, use: Callable[["TokenStore"], Awaitable[Result]]
 ) -> Result:
-    import asyncio
+    from service.store_access import with_store
 
-    from service.store import Store
-    from service.store.connection import StoreUnavailableError
-    from service.store_access import store_url
-
-    async def run(url: str) -> Result:
-        store = await Store.open(url)
-        try:
-            return await use(store.tokens)
-        except StoreUnavailableError as error:
-            raise InputError(str(error)) from None
-        finally:
-            await store.close()
-
-    with store_url(redis_url, data_dir) as url:
-        return asyncio.run(run(url))
+    return with_store(lambda store: use(store.tokens), redis_url, data_dir)

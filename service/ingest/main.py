@@ -11,8 +11,7 @@ from service.config import WardConfig
 from service.ingest.process import Ingest
 from service.ingest.warm_up import warm_up
 from service.store import Store
-from service.store.connection import StoreUnavailableError
-from streaming.errors import InputError
+from service.store_access import with_store
 
 log = logging.getLogger(__name__)
 
@@ -24,25 +23,19 @@ def run_ingest(config: WardConfig, redis_url: str, owner: str, launch: str = "")
     # The compiler's objects live for ever; a full collection over them would stall every bed.
     gc.collect()
     gc.freeze()
-    asyncio.run(_run(config, redis_url, owner, launch))
+
+    async def run(store: Store) -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        ingest = await Ingest.open(config, store, owner, launch)
+        log.info("Ingest is running. Beds: %d.", len(config.beds))
+        await ingest.run(stop)
+
+    with_store(run, redis_url)
 
 
 def _allow_many_devices() -> None:
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
-
-
-async def _run(config: WardConfig, redis_url: str, owner: str, launch: str) -> None:
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    store = await Store.open(redis_url)
-    try:
-        ingest = await Ingest.open(config, store, owner, launch)
-        log.info("Ingest is running. Beds: %d.", len(config.beds))
-        await ingest.run(stop)
-    except StoreUnavailableError as error:
-        raise InputError(str(error)) from None
-    finally:
-        await store.close()
