@@ -32,7 +32,8 @@ class LineCodec:
     def __init__(self, layout: LineLayout, count_range: tuple[int, int] | None = None) -> None:
         self.n_channels = layout.columns
         self._lead_off = layout.lead_off.encode()
-        self._low, self._high = count_range or (-math.inf, math.inf)
+        self._low = count_range[0] if count_range else -math.inf
+        self._high = count_range[1] if count_range else math.inf
         self._pattern = re.compile(_SEPARATOR.join([_NUMBER] * layout.columns) + rb" *[,;]?")
         self.missing = [math.nan] * layout.columns
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from service.sources.devices import diagnosis
+from service.sources.devices.glitches import GlitchFilter
 from service.sources.devices.lines import LineCodec
 from service.sources.devices.pace import PaceCheck
 from service.sources.devices.settings import SerialSettings, TcpSettings
@@ -29,6 +30,7 @@ class Receiver:
         self._settings = settings
         self._board = board = settings.board()
         self._decoder = board.codec.decoder()
+        self._glitches = self._glitch_filter()
         self._pace = PaceCheck(board.rate_hz)
         self._timekeeper = Timekeeper(
             board.rate_hz, len(board.columns), board.codec.counter_modulus, settings.check_clock
@@ -71,7 +73,9 @@ class Receiver:
             self._unchecked.clear()
             yield from self._lose(reason)
             return
-        self._unchecked.append((self._board.microvolts(counts), arrived_s))
+        samples = self._board.microvolts(counts)
+        if len(samples := self._glitches.push(samples) if self._glitches else samples):
+            self._unchecked.append((samples, arrived_s))
         if self._pace.racing:
             return
         if self._reason:
@@ -80,6 +84,11 @@ class Receiver:
         for samples, samples_arrived_s in self._unchecked:
             yield from self._timekeeper.accept(samples, samples_arrived_s)
         self._unchecked.clear()
+
+    def _glitch_filter(self) -> GlitchFilter | None:
+        """An unknown device may truly send lone spikes, from a pacemaker. A BITalino has a CRC."""
+        unchecked = self._settings.development_board and self._settings.protocol != "bitalino"
+        return GlitchFilter() if unchecked else None
 
     def _check_clock(self, n_samples: int, arrived_s: float) -> str | None:
         self._pace.observe(n_samples, arrived_s)
@@ -108,6 +117,7 @@ class Receiver:
 
     def _restart(self, deadline_s: float) -> None:
         self._decoder = self._board.codec.decoder()
+        self._glitches = self._glitch_filter()
         self._pace.restart()
         self._unchecked.clear()
         self._unreadable = b""

@@ -91,7 +91,7 @@ class EcgSimulator:
 
 def _sine(turns: NDArray[np.float64]) -> NDArray[np.float32]:
     """Single precision is several times faster, and exact enough once whole turns are taken off."""
-    return np.sin((turns - np.floor(turns)).astype(np.float32) * np.float32(math.tau))
+    return np.sin(math.tau * (turns - np.floor(turns)), dtype=np.float32)
 
 
 def _add_to_leads(page: Samples, wave: NDArray[np.floating], heights_uv: tuple[float, ...]) -> None:

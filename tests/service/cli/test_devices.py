@@ -58,7 +58,7 @@ async def test_brainflow_reads_the_same_microvolts_from_the_emulator(tmp_path):
         assert process.wait(30) == 0
     with emulator(tmp_path / "r", "--speed", 20, "--loop") as (_, port):
         theirs = read_with_brainflow(port, len(ours))
-    assert len(ours) == 2999
+    assert len(ours) == 2997
     assert np.ptp(ours) > 1000
     np.testing.assert_allclose(ours, theirs, atol=0.001)
 

@@ -78,6 +78,14 @@ def test_lost_frames_become_one_gap_that_keeps_time(protocol, lost_s):
     assert len(signal_of(items)) / rate_hz == pytest.approx(12, abs=0.08)
 
 
+def test_a_damaged_reading_in_an_intact_frame_is_missing_signal():
+    sent = list(packets("cyton", 2))
+    time_s, data = sent[50]
+    sent[50] = time_s, data[:2] + b"\x5e" + data[3:]
+    items, _ = receive(settings_for("cyton"), sent, 2)
+    assert gaps_of(items).tolist() == [[250, 251]]
+
+
 def test_repeated_losses_are_gaps_and_not_a_wrong_rate():
     sent = [(t, data) for t, data in packets("healthypi", 70) if t % 5 < 4.7]
     items, _ = receive(settings_for("healthypi"), sent, 69)

@@ -59,8 +59,8 @@ async def test_every_board_delivers_a_whole_recording_at_full_speed(kind):
     async def check(protocol):
         with playing(sent, protocol, outlet_of(kind), speed=0) as address:
             items = await read_source(DeviceSource(settings_at(address, protocol)), is_lost)
-        # Frames are believed once the next has come, and lines once the one before has ended.
-        expected = sent[1:] if protocol == "ad8232" else sent[:-1]
+        # The last few wait for successors to vouch for them, and a first line may be cut short.
+        expected = {"ad8232": sent[1:-2], "bitalino": sent[:-1]}.get(protocol, sent[:-3])
         step_uv = BOARDS[protocol].uv_per_count
         np.testing.assert_allclose(signal_of(items), expected, atol=0.51 * step_uv)
 
