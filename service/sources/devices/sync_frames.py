@@ -81,9 +81,9 @@ class SyncFrameCodec(FrameCodec):
         pattern = layout.sync.ljust(2 * self.size - len(layout.footer), "?") + layout.footer
         self._blank_frame = _from_hex(pattern.replace("?", "0"))
         mask = _from_hex("".join("0" if digit == "?" else "f" for digit in pattern))
-        self._fixed = [
-            (int(at), int(mask[at]), int(self._blank_frame[at])) for at in np.flatnonzero(mask)
-        ]
+        self._fixed = np.flatnonzero(mask)
+        self._fixed_bits = mask[self._fixed, None]
+        self._fixed_values = self._blank_frame[self._fixed, None]
         # With a single sync byte and nothing else, a slow signal's high byte can pass for it.
         self.lock_frames = 4 if self.counter_modulus or len(self._fixed) > 1 else 16
 
@@ -95,10 +95,7 @@ class SyncFrameCodec(FrameCodec):
         self._padding_factor = 256.0 ** (4 - width)
 
     def are_intact(self, frames: Bytes) -> NDArray[np.bool_]:
-        intact = np.ones(len(frames), dtype=np.bool_)
-        for at, mask, value in self._fixed:
-            intact &= (frames[:, at] if mask == 0xFF else frames[:, at] & mask) == value
-        return intact
+        return np.asarray(((frames.T[self._fixed] & self._fixed_bits) == self._fixed_values).all(0))
 
     def counters(self, frames: Bytes) -> NDArray[np.int64]:
         return frames[:, self._counter_offset].astype(np.int64)

@@ -23,7 +23,7 @@ def test_a_lone_wild_sample_and_nothing_else_goes_missing_however_it_is_cut(at, 
     np.testing.assert_array_equal(passed, expected[:-2])
 
 
-@pytest.mark.parametrize("record", ["mitdb/102", "mitdb/203", "svdb/800"])
+@pytest.mark.parametrize("record", ["mitdb/102", "mitdb/201", "mitdb/217"])
 def test_real_beats_and_pacing_spikes_pass(data, record):
     samples = next(open_recording(data / record).blocks(600))
     assert not np.isnan(GlitchFilter().push(samples)).any()
