@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
@@ -12,7 +13,7 @@ from models.scorer import RiskScore
 from service.alerts.events import AlertRaised
 from service.episodes import Episode
 from service.pipeline import Output
-from streaming.events import Beat, EpisodeKind, Organisation, Window
+from streaming.events import Beat, BeatKind, EpisodeKind, Organisation, Window
 
 
 class Trends:
@@ -77,6 +78,16 @@ class Findings:
 
     def time_in_s(self, kinds: Collection[EpisodeKind]) -> float:
         return sum(map(length_s, self.episodes(kinds)))
+
+    def count_beats(self, kind: BeatKind, outside: Collection[EpisodeKind] = ()) -> int:
+        total = self.beat_kinds.count(ord(kind))
+        for episode in self.episodes(outside):
+            within = self.beats_between(episode.start_s, episode.start_s + length_s(episode))
+            total -= self.beat_kinds[within].count(ord(kind))
+        return total
+
+    def beats_between(self, start_s: float, end_s: float) -> slice:
+        return slice(bisect_left(self.beat_times_s, start_s), bisect_left(self.beat_times_s, end_s))
 
     def mean_heart_rate_bpm(self) -> float | None:
         rr_s = np.array(self.rr_s, np.float64)

@@ -19,7 +19,7 @@ _LANE_HEIGHT, _LANE_PITCH = 3.6, 4.6
 _NARROWEST_BAR = 0.3
 """So that a run of seconds still shows in a recording of days."""
 _BIN_WIDTH = 0.5
-_LABEL_WIDTH = 17.0
+_LABEL_WIDTH, _LABEL_HEIGHT = 17.0, 4.5
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200)
 _DAY_S = 86_400
 
@@ -83,7 +83,7 @@ def trend(
     bin_s = frame.span * _BIN_WIDTH / frame.inner_width
     times_s, low, middle, high = _in_bins(times_s[known], values[known], bin_s)
     reach = [] if threshold is None else [0.0, threshold]
-    ticks = _round_ticks(min([low.min(), *reach]), max([high.max(), *reach]))
+    ticks = _round_ticks(frame, min([low.min(), *reach]), max([high.max(), *reach]))
     x = frame.xs(times_s)
     band = zip(x, frame.ys(low, ticks), x, frame.ys(high, ticks), strict=True)
     breaks = np.flatnonzero(np.diff(times_s) > max(step_s, 2 * bin_s)) + 1
@@ -103,7 +103,7 @@ def trend(
 
 def spectrum(frequencies_hz: Floats, power: Floats, dominant_hz: float) -> str:
     frame = Frame(float(frequencies_hz[-1]), height=32.0)
-    ticks = _round_ticks(0.0, float(power.max()))
+    ticks = _round_ticks(frame, 0.0, float(power.max()))
     peak = frame.x(dominant_hz)
     shapes = [
         *_axis(frame, [(hz, f"{hz} Hz") for hz in range(0, int(frame.span) + 1, 2)]),
@@ -151,9 +151,9 @@ def _in_bins(
     return np.add.reduceat(times_s, starts) / counts, low, middle, high
 
 
-def _round_ticks(low: float, high: float) -> Floats:
-    """Two to five round values that enclose the range."""
-    rough = ((high - low) or abs(high) or 3.0) / 3
+def _round_ticks(frame: Frame, low: float, high: float) -> Floats:
+    """Round values that enclose the range."""
+    rough = ((high - low) or abs(high) or 3.0) * _LABEL_HEIGHT / (frame.floor - _TOP)
     power = 10 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     first = math.floor(low / step)

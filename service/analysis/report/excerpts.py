@@ -1,6 +1,5 @@
 """The stretches of signal that the report shows: each onset, and the atrial signal in AF."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +22,8 @@ _BEFORE_ONSET_S = 5.0
 _MOST_ATRIAL = 3
 _ATRIAL_S = 30.0
 _SHORTEST_ATRIAL_S = 10.0
+_SETTLING_S = 2.0
+"""The extraction has no whole beat to work on at the very start, so that is not drawn."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,12 +91,18 @@ def _atrial_figure(
     if atrial is None:
         return None
     name = recording.channel_names[atrial.channel]
+    atrial_uv = atrial.atrial_uv[round(_SETTLING_S * atrial.rate_hz) :]
     traces = [
-        Trace(name, samples[:, atrial.channel], recording.rate_hz),
-        Trace(f"{name}, atrial signal", atrial.atrial_uv, atrial.rate_hz, magnify=True),
+        Trace(
+            name,
+            samples[round(_SETTLING_S * recording.rate_hz) :, atrial.channel],
+            recording.rate_hz,
+        ),
+        Trace(f"{name}, atrial signal", atrial_uv, atrial.rate_hz, magnify=True),
     ]
-    caption = f"Atrial signal from {clock(start_s)}"
-    strip = draw_strip(Strip(start_s, 1, traces, beats, None, recording.calibrated), caption)
+    shown_s = start_s + _SETTLING_S
+    caption = f"Atrial signal from {clock(shown_s)}"
+    strip = draw_strip(Strip(shown_s, 1, traces, beats, None, recording.calibrated), caption)
     note = (
         f"and its spectrum over {duration(end_s - start_s)}"
         f"{', in µV²/Hz' if recording.calibrated else ''}: "
@@ -125,6 +132,7 @@ def _traces(recording: Recording, samples: Samples) -> list[Trace]:
 
 
 def _beats(findings: Findings, start_s: float, end_s: float) -> list[tuple[float, str]]:
-    times_s = findings.beat_times_s
-    within = slice(bisect_left(times_s, start_s), bisect_left(times_s, end_s))
-    return list(zip(times_s[within], findings.beat_kinds[within].decode(), strict=True))
+    within = findings.beats_between(start_s, end_s)
+    return list(
+        zip(findings.beat_times_s[within], findings.beat_kinds[within].decode(), strict=True)
+    )

@@ -57,16 +57,17 @@ def _heading(feed: Feed, findings: Findings, pipeline: Pipeline) -> Iterator[str
         yield f'<p class="warning">Warning: {escape(warning)}</p>'
     burden = pipeline.episodes.af_burden(pipeline.now_s) if findings.beat_times_s else None
     heart_rate_bpm = findings.mean_heart_rate_bpm()
-    kinds = findings.beat_kinds
+    # In AF a short interval is no premature beat.
+    premature = findings.count_beats(BeatKind.PREMATURE_ATRIAL, outside=ATRIAL_ARRHYTHMIAS)
     totals = {
         "Length": duration(feed.duration_s),
         "Unusable": duration(findings.time_in_s([EpisodeKind.UNUSABLE])),
         "AF or flutter": duration(findings.time_in_s(ATRIAL_ARRHYTHMIAS)),
         "AF burden": "unknown" if burden is None else f"{burden:.1%}",
         "Mean rate": f"{heart_rate_bpm:.0f} bpm" if heart_rate_bpm else "unknown",
-        "Beats": f"{len(kinds):,}",
-        "Premature atrial": f"{kinds.count(ord(BeatKind.PREMATURE_ATRIAL)):,}",
-        "Ventricular": f"{kinds.count(ord(BeatKind.VENTRICULAR)):,}",
+        "Beats": f"{len(findings.beat_kinds):,}",
+        "Premature atrial": f"{premature:,}",
+        "Ventricular": f"{findings.count_beats(BeatKind.VENTRICULAR):,}",
     }
     yield f"<dl>{''.join(f'<div><dt>{k}</dt><dd>{v}</dd></div>' for k, v in totals.items())}</dl>"
 
@@ -109,10 +110,10 @@ def _overview(findings: Findings, pipeline: Pipeline, span_s: float) -> Iterator
 def _alerts(findings: Findings) -> Iterator[str]:
     yield "<h2>Alerts</h2>"
     rows = [
-        (clock(alert.emitted_s), str(alert.priority), escape(alert.message))
+        (clock(alert.emitted_s), str(alert.kind), str(alert.priority), escape(alert.message))
         for alert in findings.alerts[:_MOST_ROWS]
     ]
-    yield _table(("Raised", "Priority", "Message"), rows)
+    yield _table(("Raised", "Kind", "Priority", "Message"), rows)
     if len(findings.alerts) > _MOST_ROWS:
         yield _note(f"The first {_MOST_ROWS} of {len(findings.alerts)}. alerts.jsonl has them all.")
 

@@ -76,7 +76,7 @@ class EdfReader(Reader):
             signals = self._read_signals(file, int(_number(_text(fixed[252:]), "signal count")))
             self._data_offset = file.tell()
         self.format_name = "BDF" if self._sample_bytes == 3 else "EDF"
-        self._record_bytes = signals[-1].span.stop
+        self._record_bytes: int = signals[-1].span.stop
         self._record_s = _number(_text(fixed[244:252]), "record duration")
         self._signals = [s for s in signals if s.per_record and not _is_annotations(s)]
         if not self._signals or self._record_s <= 0:

@@ -54,9 +54,10 @@ def gap_pieces(n_frames: int, per_frame: Sequence[int]) -> Iterator[Piece]:
         yield [np.full(min(step, n_frames - start) * count, np.nan) for count in per_frame]
 
 
-def int24(raw: bytes | NDArray[np.uint8]) -> NDArray[np.int32]:
+def int24(raw: bytes) -> NDArray[np.int32]:
     """Little-endian signed 24-bit integers."""
     octets = np.frombuffer(raw, np.uint8)
     padded = np.zeros((len(octets) // 3, 4), np.uint8)
     padded[:, 1:] = octets[: 3 * len(padded)].reshape(-1, 3)
-    return padded.view("<i4").ravel() >> 8
+    counts: NDArray[np.int32] = padded.view("<i4").ravel() >> 8
+    return counts

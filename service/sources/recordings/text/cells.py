@@ -18,6 +18,7 @@ class Cell(Enum):
 
 _MISSING = re.compile(r"|-+|\.|\?|[-+]?(?:nan|inf|infinity)|#?n/?a|#nv|null|none|nil", re.I)
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,' ]\d{3}){0,6}(?:[.,]\d+|\.)?|[.,]\d+)(?:e[-+]?\d+)?", re.I)
+_PLAIN_NUMBER = re.compile(r" ?-?\d{1,20}(?:\.\d{1,20})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _CLOCK = re.compile(
     r"""\[?(?:\d{1,4}[-./]\w{1,3}[-./]\d{1,4}[,\ T_]{1,2})?
@@ -34,6 +35,8 @@ def trim(cell: str) -> str:
 
 
 def kind_of(cell: str) -> Cell:
+    if _PLAIN_NUMBER.fullmatch(cell):  # nearly every cell, so it goes first
+        return Cell.NUMBER
     cell = trim(cell)
     if len(cell) > _LONGEST:
         return Cell.TEXT
@@ -66,6 +69,8 @@ def decimal_mark(numbers: Sequence[str], column: str) -> str:
 
 def to_number(cell: str, mark: str) -> float | None:
     """NaN for a missing value, and None for what is no number."""
+    if mark == "." and _PLAIN_NUMBER.fullmatch(cell):
+        return float(cell)
     kind = kind_of(cell)
     if kind is not Cell.NUMBER:
         return math.nan if kind is Cell.MISSING else None

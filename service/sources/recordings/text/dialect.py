@@ -31,6 +31,12 @@ class Dialect:
             self._unquote(line) if '"' in line else line.split(self.separator) for line in lines
         ]
 
+    def widths(self, lines: Sequence[str]) -> set[int]:
+        """The numbers of cells that the lines have, if none is quoted, but for empty last ones."""
+        if self.separator == SPACES:
+            return {len(line.split()) for line in lines}
+        return {line.rstrip(self.separator).count(self.separator) + 1 for line in lines}
+
     def _unquote(self, line: str) -> list[str]:
         if line == '""':  # how CSV writers tell a lone missing value from an empty row
             return ["nan"]

@@ -20,7 +20,7 @@ from service.sources.recordings.text.preamble import read_preamble, stated_unit
 from service.text_files import declared_separator
 from streaming.errors import InputError
 
-_JUDGED_CELLS = 30_000
+_JUDGED_CELLS = 10_000
 _LONGEST_TITLE = 80
 
 

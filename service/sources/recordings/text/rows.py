@@ -1,5 +1,7 @@
-"""A text file's rows as numbers, a megabyte at a time."""
+"""A text file's rows as numbers, half a megabyte at a time."""
 
+import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -10,12 +12,16 @@ from service.sources.recordings.limits import MAX_LINE_CHARS
 from service.sources.recordings.reader import Values
 from service.sources.recordings.text.cells import Cell, kind_of, to_number, to_seconds, trim
 from service.sources.recordings.text.columns import Column, Role
-from service.sources.recordings.text.dialect import is_comment
+from service.sources.recordings.text.dialect import SPACES, is_comment
 from service.sources.recordings.text.layout import Layout
 from service.text_files import open_text
 from streaming.errors import InputError
 
 _CHUNK_CHARS = 1 << 19
+_RUN_LINES = 500
+"""One odd line sends only this many down the slow way."""
+_NOT_A_SAMPLE = re.compile(r'\n[ \t"]*[\n#%/]')
+_SWAP_MARKS = str.maketrans(",.", ".,")
 _FEW_DAMAGED = 20
 _MOST_DAMAGED_SHARE = 0.05
 """More, and the file is not laid out as its first rows were."""
@@ -49,58 +55,75 @@ class Rows:
 
     def read(self, columns: Sequence[Column]) -> Iterator[list[Values]]:
         """An array for each column, with NaN where a value is missing or damaged."""
-        next_line = 1
+        lines_before = 0
         for lines in _chunks(self._path):
-            skipped = max(0, self._layout.header_lines + 1 - next_line)
-            numbers = range(next_line + skipped, next_line + len(lines))
-            next_line += len(lines)
-            rows = self._layout.dialect.split(lines[skipped:])
-            if not rows:
-                continue
-            try:
-                arrays = self._read_clean(rows, columns)
-            except ValueError:
-                arrays = self._read_with_care(rows, numbers, columns)
-            yield arrays
+            parts = [np.empty((0, len(columns)))]
+            damage: dict[int, str] = {}
+            for at in range(
+                max(0, self._layout.header_lines - lines_before), len(lines), _RUN_LINES
+            ):
+                run = lines[at : at + _RUN_LINES]
+                try:
+                    parts.append(self._read_clean(run, columns))
+                except ValueError:
+                    parts.append(self._read_with_care(run, lines_before + at + 1, columns, damage))
+            lines_before += len(lines)
+            self._report(damage, len(lines))
+            yield list(np.concatenate(parts).T)
 
-    def _read_clean(self, rows: list[list[str]], columns: Sequence[Column]) -> list[Values]:
+    def _read_clean(self, lines: list[str], columns: Sequence[Column]) -> Values:
         """The quick way. Raises ValueError unless each row is whole and each value plain."""
-        widths = self._layout.widths
-        lengths = set(map(len, rows))
-        if min(lengths) < widths.start or any(column.place >= min(lengths) for column in columns):
+        dialect, widths = self._layout.dialect, self._layout.widths
+        text = "\n".join(lines)
+        if _NOT_A_SAMPLE.search(f"\n{text}\n") or not dialect.widths(lines) <= {*widths}:
             raise ValueError
-        if max(lengths) >= widths.stop and any(any(row[widths.stop - 1 :]) for row in rows):
-            raise ValueError
-        if any(not (first := row[0]) or first[0] in "#%/" for row in rows):
-            raise ValueError
-        return [_plain_values([row[c.place] for row in rows], c) for c in columns]
+        marks = {column.decimal_mark for column in columns if column.role is not Role.CLOCK}
+        if "," in marks:
+            if len(marks) > 1 or dialect.separator == ",":
+                raise ValueError
+            # Swapped, so that a point that groups thousands is refused here.
+            lines = text.translate(_SWAP_MARKS).split("\n")
+        return np.loadtxt(
+            lines,
+            delimiter=None if dialect.separator == SPACES else dialect.separator,
+            comments=None,
+            usecols=[column.place for column in columns],
+            converters={c.place: _clean_seconds for c in columns if c.role is Role.CLOCK} or None,
+            ndmin=2,
+        )
 
     def _read_with_care(
-        self, rows: list[list[str]], numbers: Sequence[int], columns: Sequence[Column]
-    ) -> list[Values]:
-        kept = [(n, row) for n, row in zip(numbers, rows, strict=True) if self._is_sample(row, n)]
-        widths = self._layout.widths
-        damaged = [n for n, row in kept if not _fits(row, widths)]
-        problem = "too many or too few cells"
-        arrays = []
-        for column in columns:
-            at = column.place
-            cells = [row[at] if at < len(row) and _fits(row, widths) else "nan" for _, row in kept]
-            values = [_any_value(cell, column) for cell in cells]
-            if unread := [i for i, value in enumerate(values) if value is None]:
-                damaged = [kept[i][0] for i in unread] + damaged
-                problem = f"{trim(cells[unread[0]])[:40]!r} for {column.name}"
-            arrays.append(np.array(values, dtype=np.float64))
-        if len(set(damaged)) > _FEW_DAMAGED + _MOST_DAMAGED_SHARE * len(kept):
+        self, lines: list[str], first_line: int, columns: Sequence[Column], damage: dict[int, str]
+    ) -> Values:
+        """Cell by cell. What is wrong with a line is put in `damage`, by its number."""
+        table = []
+        for number, row in enumerate(self._layout.dialect.split(lines), first_line):
+            if not self._is_sample(row, number):
+                continue
+            if not _fits(row, self._layout.widths):
+                damage[number] = "too many or too few cells"
+                row = []
+            values = [_value(row[c.place], c) if c.place < len(row) else np.nan for c in columns]
+            if None in values:
+                column = columns[values.index(None)]
+                damage[number] = f"{trim(row[column.place])[:40]!r} for {column.name}"
+            table.append(values)
+        return np.array(table, dtype=np.float64).reshape(-1, len(columns))
+
+    def _report(self, damage: dict[int, str], n_lines: int) -> None:
+        if not damage:
+            return
+        first = f"line {min(damage)} has {damage[min(damage)]}"
+        if len(damage) > _FEW_DAMAGED + _MOST_DAMAGED_SHARE * n_lines:
             raise InputError(
-                f"line {damaged[0]} has {problem}, and many other lines can't be read either. "
+                f"{first}, and many other lines can't be read either. "
                 "Save it with the same columns and the same form of number throughout."
             )
-        if damaged:
-            self._tell("damaged", f"line {damaged[0]} has {problem}. Such samples are gaps.")
-        return arrays
+        self._tell("damaged", f"{first}. Such samples are gaps.")
 
     def _is_sample(self, row: list[str], number: int) -> bool:
+        if row and row[0][-1:].isdigit() and row[0][0] in "-0123456789":
+            return True
         if not any(map(trim, row)):
             if not self._timed:
                 self._tell(
@@ -111,8 +134,6 @@ class Rows:
             return False
         if is_comment(row[0]):
             return False
-        if row[0][-1:].isdigit() and row[0][:1] in "-0123456789":
-            return True
         kinds = set(map(kind_of, row))
         # In a lone column, text may have taken a sample's place.
         if Cell.TEXT not in kinds or Cell.NUMBER in kinds or self._layout.widths.start == 1:
@@ -132,21 +153,14 @@ def _fits(row: list[str], widths: range) -> bool:
     )
 
 
-def _plain_values(cells: list[str], column: Column) -> Values:
-    if column.role is Role.CLOCK:
-        seconds = list(map(to_seconds, cells))
-        if None in seconds:
-            raise ValueError
-        return np.array(seconds, dtype=np.float64)
-    if column.decimal_mark == ",":
-        joined = "\n".join(cells)
-        if "." in joined:
-            raise ValueError
-        cells = joined.replace(",", ".").split("\n")
-    return np.array(cells, dtype=np.float64)
+def _clean_seconds(cell: str) -> float:
+    seconds = to_seconds(cell)
+    if seconds is None or math.isnan(seconds):
+        raise ValueError
+    return seconds
 
 
-def _any_value(cell: str, column: Column) -> float | None:
+def _value(cell: str, column: Column) -> float | None:
     if column.role is Role.CLOCK:
         return to_seconds(cell)
     if column.decimal_mark == "." or "." not in cell:

@@ -8,6 +8,7 @@ import numpy as np
 from service.sources.recordings.reader import Values
 from service.sources.recordings.text.columns import Column, Role
 from service.sources.recordings.text.rows import Rows
+from service.sources.recordings.text.timing import carry_forward
 
 _HOUR_S = 3600.0
 _DAY_S = 86_400.0
@@ -15,7 +16,7 @@ _LARGEST = 1e30
 
 
 def read_stamps(rows: Rows, column: Column) -> Iterator[Values]:
-    """A row with no stamp takes that of the row before, or for a counter the next count."""
+    """NaN for a row with no time. One with no count takes the next."""
     previous, total = math.nan, 0.0
     modulus = 0.0
     for (values,) in rows.read([column]):
@@ -23,7 +24,7 @@ def read_stamps(rows: Rows, column: Column) -> Iterator[Values]:
             continue
         values = np.concatenate([[previous], values])
         known = np.abs(values) < _LARGEST
-        filled = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), 0))]
+        filled = carry_forward(values, known)
         steps = np.nan_to_num(np.diff(filled))
         if column.role is Role.COUNTER:
             modulus = max(
@@ -36,7 +37,7 @@ def read_stamps(rows: Rows, column: Column) -> Iterator[Values]:
             steps[(steps < 10 - _HOUR_S) & (filled[:-1] < _HOUR_S)] += _HOUR_S
         stamps = total + np.cumsum(steps)
         previous, total = float(filled[-1]), float(stamps[-1])
-        yield stamps
+        yield stamps if column.role is Role.COUNTER else np.where(known[1:], stamps, np.nan)
 
 
 def _counter_steps(steps: Values, known: np.ndarray, modulus: float) -> Values:

@@ -5,10 +5,12 @@ packet. So a row's *lateness* (its stamp, less its row number times the period) 
 level floor, and only a lasting step in that floor means that samples were lost.
 """
 
+import math
 from array import array
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from service.sources.recordings.reader import Values
 
@@ -41,13 +43,27 @@ class Cadence:
         return max(_LEAST_GAP_PERIODS * self.period, self.jitter)
 
     @property
+    def slack(self) -> float:
+        """More than a sound clock is ever out by."""
+        return self.window_rows * self.period + 2 * self.jitter
+
+    @property
     def uncertainty(self) -> float:
         """Of the period, as a share of it."""
-        return max(1e-9, 0.5 * self.jitter / (self.period * self.n_rows))
+        return max(1e-6, 0.5 * self.jitter / (self.period * self.n_rows))
+
+
+def carry_forward(values: Values, known: NDArray[np.bool_]) -> Values:
+    """Each value that isn't known becomes the last that was."""
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), 0))]
 
 
 def fit_cadence(stamps: Values) -> Cadence | None:
     """None if the stamps don't advance."""
+    known = np.flatnonzero(np.isfinite(stamps))
+    if len(known) < 2:
+        return None
+    stamps = np.interp(np.arange(known[0], known[-1] + 1), known, stamps[known])
     steps = np.diff(stamps)
     changes = np.flatnonzero(steps) + 1
     if len(changes) < 2:
@@ -103,47 +119,57 @@ class GapFinder:
         self.n_rows = 0
         self._cadence = cadence
         self._strict = strict
+        self._ahead = _CATCH_UP_WINDOWS * cadence.window_rows
         self._lateness: Values = np.empty(0)
+        """Of the latest rows."""
         self._judged = 1
-        self._floor: float | None = None
+        self._floor = math.nan
+        """The lateness of the first row, plus the gaps since."""
 
     def push(self, stamps: Values, *, last: bool = False) -> None:
-        cadence, window = self._cadence, self._cadence.window_rows
-        new = stamps - cadence.period * np.arange(self.n_rows, self.n_rows + len(stamps))
-        lateness = np.concatenate([self._lateness, new])
-        self.n_rows += len(stamps)
-        base = self.n_rows - len(lateness)
-        ahead = _CATCH_UP_WINDOWS * window
+        """A row is judged once enough later ones have come, or the `last`."""
+        self._append(stamps)
+        base = self.n_rows - len(self._lateness)
         start = self._judged - base
-        stop = max(start, len(lateness) - (0 if last else ahead))
-        if self._floor is None and len(lateness):
-            self._floor = float(lateness[0])
-        jumps = np.abs(np.diff(lateness[start - 1 : stop])) > cadence.tolerance
+        stop = max(start, len(self._lateness) - (0 if last else self._ahead))
+        jumps = np.abs(np.diff(self._lateness[start - 1 : stop])) > self._cadence.tolerance
+        floors = np.full(stop - start, self._floor)
+        gaps = np.zeros(stop - start)
         for at in (np.flatnonzero(jumps) + start).tolist():
-            since = max(at - window, self.rows[-1] - base if self.rows else 0, 0)
-            step = float(lateness[at : at + ahead].min() - lateness[since:at].min())
-            if step > cadence.tolerance:
-                self._add_gap(base + at, step)
-            elif self._strict and lateness[at] - lateness[since:at].min() < -self._slack:
-                raise StampError(f"go back after sample {base + at}")
+            gaps[at - start] = self._judge_jump(at, base)
+        self._floor += gaps.sum()
         self._judged = base + stop
-        self._lateness = lateness[max(0, stop - window) :]
         if self._strict and stop > start:
-            self._check_drift(float(lateness[stop - 1]))
+            self._check_steady(self._lateness[start:stop] - floors - np.cumsum(gaps))
+        self._lateness = self._lateness[max(0, stop - self._cadence.window_rows) :]
 
-    @property
-    def _slack(self) -> float:
-        return self._cadence.window_rows * self._cadence.period + 2 * self._cadence.jitter
+    def _append(self, stamps: Values) -> None:
+        rows = np.arange(self.n_rows, self.n_rows + len(stamps))
+        lateness = np.concatenate([self._lateness, stamps - self._cadence.period * rows])
+        known = np.isfinite(lateness)
+        if math.isnan(self._floor) and known.any():
+            self._floor = lateness[0] = lateness[known.argmax()]
+        self._lateness = carry_forward(lateness, known)
+        self.n_rows += len(stamps)
 
-    def _add_gap(self, row: int, step: float) -> None:
-        self.rows.append(row)
-        self.lengths.append(round(min(step / self._cadence.period, 1e15)))
-        self._floor = (self._floor or 0.0) + step
+    def _judge_jump(self, at: int, base: int) -> float:
+        """The length of the gap before this row, or 0."""
+        cadence, lateness = self._cadence, self._lateness
+        since = max(at - cadence.window_rows, self.rows[-1] - base if self.rows else 0, 0)
+        before = lateness[since:at].min()
+        step = float(lateness[at : at + self._ahead].min() - before)
+        if step > cadence.tolerance:
+            self.rows.append(base + at)
+            self.lengths.append(round(min(step / cadence.period, 1e15)))
+            return step
+        if self._strict and lateness[at] < before - cadence.slack:
+            raise StampError(f"go back after sample {base + at}")
+        return 0.0
 
-    def _check_drift(self, lateness: float) -> None:
-        allowed = (
-            _CATCH_UP_WINDOWS * self._slack + _MOST_DRIFT * self._judged * self._cadence.period
-        )
-        drifted = abs(lateness - (self._floor or 0.0)) > allowed
-        if drifted or len(self.rows) > 10 + _MOST_GAPS_PER_ROW * self._judged:
+    def _check_steady(self, drift: Values) -> None:
+        """A stall is late for a while. A change of rate is early, or late for longer."""
+        allowed = self._cadence.slack + _MOST_DRIFT * self._judged * self._cadence.period
+        early = np.count_nonzero(drift < -allowed) > self._cadence.window_rows
+        late = np.count_nonzero(drift > allowed) > max(self._ahead, 0.1 * len(drift))
+        if early or late or len(self.rows) > 10 + _MOST_GAPS_PER_ROW * self._judged:
             raise StampError("keep no steady rate")

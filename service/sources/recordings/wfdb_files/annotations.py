@@ -35,7 +35,7 @@ def read_beat_samples(path: Path) -> tuple[NDArray[np.int64], float | None]:
     if path.stat().st_size > MAX_ANNOTATION_BYTES:
         raise InputError(f"{path.name} is over the limit of {MAX_ANNOTATION_BYTES >> 20} MB.")
     raw = path.read_bytes()
-    words = iter(memoryview(np.frombuffer(raw, "<u2", len(raw) // 2).astype(np.uint16)))
+    words = (word for (word,) in struct.iter_unpack("<H", raw[: len(raw) // 2 * 2]))
     beats, sample = array("q"), 0
     for word in words:
         code, step = word >> 10, word & _LONGEST_STEP
