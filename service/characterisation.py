@@ -12,6 +12,7 @@ from service.pipeline import Pipeline, PipelineSpec
 from service.sources.recordings import Recording
 from streaming.errors import InputError
 from streaming.events import ATRIAL_ARRHYTHMIAS, Beat, EpisodeKind, Side
+from streaming.organisation.beat_log import all_beats
 from streaming.organisation.findings import Findings
 from streaming.organisation.published import RECORD_S, PublishedIndices, published_indices
 from streaming.organisation.window import measure_window, working_signal
@@ -49,7 +50,8 @@ def characterise(
     samples = _read_whole(recording)
     rate_hz, duration_s = recording.rate_hz, len(samples) / recording.rate_hz
     beats, warnings = _beats_and_rhythm(samples, rate_hz, tuple(sides))
-    findings = measure_window(working_signal(samples, rate_hz, sides), 0.0, 0.0, beats, sides)
+    signal = working_signal(samples, rate_hz, sides)
+    findings = measure_window(signal, 0.0, 0.0, all_beats(beats), sides)
     maze = _maze_scores(recording, samples, beats, findings) if maze_scores else None
     if maze and maze.channel and not _is_v1(maze.channel):
         warnings.append(f"the Maze scores expect lead V1, and were given {maze.channel}.")
@@ -107,12 +109,10 @@ def _maze_scores(
     recording: Recording, samples: Samples, beats: Sequence[Beat], findings: Findings
 ) -> MazeScores:
     """On the last 20 s, where the detector has long finished learning, of V1 if there is one."""
-    if "dominant_hz" not in findings.values:
+    if findings.channel is None:
         return MazeScores(reason=findings.reasons["dominant_hz"])
     names, rate_hz = recording.channel_names, recording.rate_hz
-    channel = next(
-        (at for at, name in enumerate(names) if _is_v1(name)), int(findings.values["channel"]) - 1
-    )
+    channel = next((at for at, name in enumerate(names) if _is_v1(name)), findings.channel)
     start, stop = _maze_span(beats, rate_hz, len(samples))
     beat_times_s = np.array([beat.time_s for beat in beats]) - start / rate_hz
     indices = published_indices(samples[start:stop, channel].astype(float), rate_hz, beat_times_s)

@@ -64,7 +64,7 @@ def _band_pass(rate_hz: float) -> Floats:
 @kernel
 def _rectified_band(samples: Samples, sections: Floats, state: Floats) -> Samples:
     rectified = np.zeros(samples.shape, np.float32)
-    first, second, third = section(sections, 0), section(sections, 1), section(sections, 2)
+    first, second, third = section(sections[0]), section(sections[1]), section(sections[2])
     for channel in range(samples.shape[1]):
         z = state[channel]
         z0, z1, z2, z3, z4, z5, level = z[0], z[1], z[2], z[3], z[4], z[5], z[6]

@@ -25,6 +25,13 @@ def names_needing(*needs: Needs) -> tuple[str, ...]:
 class Findings:
     values: dict[str, float] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
+    repeated: bool = False
+    """Its costliest measures are those of the row before."""
+
+    @property
+    def channel(self) -> int | None:
+        """The clearest one, from 0."""
+        return int(self.values["channel"]) - 1 if "channel" in self.values else None
 
     def record(self, **values: float) -> None:
         """A value that is not finite stays empty, for `explain` to give its reason."""

@@ -1,22 +1,22 @@
 """The stage that reports the organisation measures every 10 s while AF or flutter lasts."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from streaming.events import (
     ATRIAL_ARRHYTHMIAS,
     Beat,
-    BeatKind,
     EpisodeEnd,
     EpisodeKind,
     EpisodeStart,
     Event,
     Organisation,
     Side,
+    SignalKind,
 )
+from streaming.organisation.beat_log import BeatLog, Beats
 from streaming.organisation.envelope import LEAST_RATE_HZ, Rectifier
 from streaming.organisation.findings import Findings
 from streaming.organisation.measures import MEASURE_NAMES
@@ -56,7 +56,7 @@ class OrganisationMonitor:
         self._working: Working | None = None
         if rate_hz is not None and not sides:
             self._working = Resampler(rate_hz, n_channels)
-        self._beats: deque[Beat] = deque(maxlen=MOST_BEATS)
+        self._beats = BeatLog(MOST_BEATS)
         self._block: Samples | None = None
         self._block_start = 0
         self._fed = 0
@@ -64,7 +64,7 @@ class OrganisationMonitor:
         self._since_s = 0.0
         self._unusable = False
         self._end_s = self._due_s = math.inf
-        self._last_channel: int | None = None
+        self._previous: Findings | None = None
 
     def push(
         self, samples: Samples | None, events: Sequence[Event], now_s: float
@@ -77,7 +77,7 @@ class OrganisationMonitor:
             while self._due_s < event.emitted_s:
                 rows.append(self._row())
             if isinstance(event, Beat):
-                self._beats.append(event)
+                self._beats.add(event)
             elif isinstance(event, EpisodeStart):
                 self._start(event)
             elif isinstance(event, EpisodeEnd):
@@ -119,7 +119,7 @@ class OrganisationMonitor:
         if end.kind is EpisodeKind.UNUSABLE:
             self._unusable = False
         elif end.kind is self._episode:
-            self._episode = None
+            self._episode = self._previous = None
             self._end_s = self._due_s = math.inf
             if self._sides:
                 self._working = None
@@ -133,8 +133,7 @@ class OrganisationMonitor:
     def _row(self) -> Organisation:
         self._feed_until(self._due_s)
         findings = unusable_window() if self._unusable else self._measure()
-        if "channel" in findings.values:
-            self._last_channel = int(findings.values["channel"]) - 1
+        self._previous = findings
         row = Organisation(self._end_s, self._due_s, findings.measures(), findings.reasons)
         self._schedule(self._end_s + ROW_EVERY_S)
         return row
@@ -146,30 +145,27 @@ class OrganisationMonitor:
         held_s = start_s if self._sides else max(since_s, end_s - TEMPLATE_WINDOW_S)
         first, stop = math.ceil(held_s * WORKING_RATE_HZ), round(end_s * WORKING_RATE_HZ)
         signal = None if self._working is None else self._working.read(first, stop)
-        from_s = max(since_s, end_s - RR_WINDOW_S)
-        beats = [beat for beat in self._beats if from_s <= beat.time_s <= end_s + QRS_ONSET_S]
+        beats = self._beats.between(max(since_s, end_s - RR_WINDOW_S), end_s + QRS_ONSET_S)
         return measure_window(
             signal,
             first / WORKING_RATE_HZ,
             max(start_s, first / WORKING_RATE_HZ),
             beats,
             self._sides,
-            self._last_channel,
+            self._previous,
         )
 
 
-def warm_up() -> None:
-    """Compile every kernel now, so that the first AF at a bedside does not wait."""
+def warm_up(signals: Iterable[SignalKind] = SignalKind) -> None:
+    """Compile every kernel for these signals now, so that the first AF at a bedside won't wait."""
     rate_hz = 500.0
     times_s = np.arange(0, ATRIAL_WINDOW_S, 1 / rate_hz)
     intervals_s = np.resize([0.61, 0.83, 0.52, 0.74, 0.95], 26)
-    beats = [
-        Beat(float(time_s), float(time_s), BeatKind.NORMAL, float(rr_s))
-        for time_s, rr_s in zip(intervals_s.cumsum(), intervals_s, strict=True)
-    ]
-    qrs = sum(1000 * np.exp(-(((times_s - beat.time_s) / 0.02) ** 2)) for beat in beats)
+    beats = Beats(intervals_s.cumsum(), 1000 * intervals_s)
+    qrs = sum(1000 * np.exp(-(((times_s - at_s) / 0.02) ** 2)) for at_s in beats.times_s)
     f_waves = 50 * np.sin(2 * np.pi * 6 * times_s)
     spikes = np.maximum(f_waves, 0) * np.sin(2 * np.pi * 100 * times_s)
     samples = np.repeat((qrs + f_waves + spikes)[:, None], 3, axis=1).astype(np.float32)
-    for sides in ((), (Side.RIGHT,) * 3):
+    for signal in signals:
+        sides = () if signal is SignalKind.ECG else (Side.RIGHT,) * 3
         measure_window(working_signal(samples, rate_hz, sides), 0.0, 0.0, beats, sides)

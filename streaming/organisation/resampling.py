@@ -90,9 +90,9 @@ def _gather(sums: NDArray[np.float32], start: int, stop: int, newest: int) -> Fl
 
 
 @kernel
-def section(sections: Floats, row: int) -> Section:
-    """As a tuple, which stays in registers."""
-    return sections[row, 0], sections[row, 1], sections[row, 2], sections[row, 4], sections[row, 5]
+def section(row: Floats) -> Section:
+    """One of SciPy's second-order sections as a tuple, which stays in registers."""
+    return row[0], row[1], row[2], row[4], row[5]
 
 
 @kernel
@@ -109,7 +109,7 @@ def filter_both_ways(signal: Floats, sections: Floats) -> None:
     n = len(signal)
     for backward in range(2):
         for row in range(len(sections)):
-            taps, z1, z2 = section(sections, row), 0.0, 0.0
+            taps, z1, z2 = section(sections[row]), 0.0, 0.0
             for step in range(n):
                 at = n - 1 - step if backward else step
                 signal[at], z1, z2 = biquad(taps, signal[at], z1, z2)

@@ -31,6 +31,7 @@ REGULAR_RR_CHANGE = 0.04
 """When intervals differ by under this share, atrial waves keep step with the QRS."""
 
 _NAMES = names_needing(Needs.ATRIAL_SIGNAL, Needs.ECG)
+_COSTLY = ("sample_entropy", "tracked_hz", "organisation_index", "phase_difference")
 _HIGH_PASS_POWER = np.maximum(
     np.abs(sosfreqz(HIGH_PASS, FREQUENCIES_HZ, fs=ATRIAL_RATE_HZ)[1]) ** 4, 0.1
 )
@@ -70,14 +71,22 @@ def atrial_leads(
 
 
 def measure_surface(
-    findings: Findings, leads: Floats, marks: Floats, start: int, last_channel: int | None = None
+    findings: Findings, leads: Floats, marks: Floats, start: int, previous: Findings | None = None
 ) -> None:
+    last_channel = previous.channel if previous else None
     usable = atrial_leads(leads, marks, start, last_channel)
     if not usable:
         reason = why.TOO_FEW_BEATS if len(marks) < LEAST_BEATS else why.TOO_LITTLE_SIGNAL
         findings.explain(_NAMES, reason)
     elif found := clearest(usable, last_channel):
         _measure_lead(findings, *found)
+        # These cost as much as all the rest. As in the theses, they are worked out for epochs that
+        # don't overlap, which is every second row.
+        if previous and not previous.repeated and last_channel == findings.channel:
+            findings.repeated = True
+            findings.values |= {k: previous.values[k] for k in _COSTLY if k in previous.values}
+        else:
+            _measure_regularity(findings, *found)
         findings.explain(_NAMES, why.TOO_LITTLE_SIGNAL)
     else:
         findings.record(residue_ratio=min(lead.atrial.residue_ratio for lead in usable))
@@ -86,7 +95,6 @@ def measure_surface(
 
 def _measure_lead(findings: Findings, lead: Lead, peak: Peak) -> None:
     atrial, rms_uv = lead.atrial, lead.atrial.rms_uv
-    followed = track(atrial.uv, peak.frequency_hz).after(SETTLING_SAMPLES)
     findings.record(
         dominant_hz=peak.frequency_hz,
         cycle_length_ms=1000 / peak.frequency_hz,
@@ -95,7 +103,13 @@ def _measure_lead(findings: Findings, lead: Lead, peak: Peak) -> None:
         f_wave_uv=rms_uv,
         f_wave_ratio=rms_uv / upper_median(atrial.qrs_heights_uv),
         residue_ratio=atrial.residue_ratio,
-        sample_entropy=main_wave_entropy(atrial.uv, ATRIAL_RATE_HZ, peak.frequency_hz),
+    )
+
+
+def _measure_regularity(findings: Findings, lead: Lead, peak: Peak) -> None:
+    followed = track(lead.atrial.uv, peak.frequency_hz).after(SETTLING_SAMPLES)
+    findings.record(
+        sample_entropy=main_wave_entropy(lead.atrial.uv, ATRIAL_RATE_HZ, peak.frequency_hz),
         tracked_hz=mean_and_sd(followed.frequency_hz)[0],
         organisation_index=min(followed.organisation_index(), 1.0),
         phase_difference=mean_and_sd(followed.phase_slopes())[1] ** 2,

@@ -1,13 +1,13 @@
 """All the measures of one stretch of AF: a bed's trailing window, or a whole short recording."""
 
-import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from streaming.events import Beat, BeatKind, Side
+from streaming.events import Side
 from streaming.organisation import findings as why
+from streaming.organisation.beat_log import Beats
 from streaming.organisation.cancellation import BEFORE, FRAME
 from streaming.organisation.envelope import LEAST_RATE_HZ, Rectifier
 from streaming.organisation.findings import Findings, names_needing
@@ -32,29 +32,30 @@ def measure_window(
     signal: Floats | None,
     signal_start_s: float,
     start_s: float,
-    beats: Sequence[Beat],
+    beats: Beats,
     sides: Sequence[Side],
-    last_channel: int | None = None,
+    previous: Findings | None = None,
 ) -> Findings:
     """Measure the atria from `start_s` to the end of `signal`, and the ventricles over `beats`.
 
     `signal` is what a `Working` buffer holds from `signal_start_s`. On an ECG, the part before
     `start_s` adds beats to the templates. It is None for beat times alone, or wires sampled slowly.
+    `previous` is a bed's last row.
     """
     findings = Findings()
     if signal is None:
         slow = f"atrial wires must be sampled at {LEAST_RATE_HZ:.0f} Hz or more"
         findings.explain(_SIGNAL_NAMES, slow if sides else why.NEEDS_SIGNAL)
     else:
-        marks = beat_marks([beat.time_s for beat in beats], signal_start_s, signal.shape[1])
+        marks = beat_marks(beats.times_s, signal_start_s, signal.shape[1])
         if sides:
             findings.explain(_ECG_NAMES, why.NEEDS_ECG)
-            measure_wires(findings, signal, marks, sides, last_channel)
+            measure_wires(findings, signal, marks, sides, previous.channel if previous else None)
         else:
             findings.explain(_WIRE_NAMES, why.NEEDS_WIRES)
             start = round((start_s - signal_start_s) * WORKING_RATE_HZ)
-            measure_surface(findings, signal, marks, start, last_channel)
-    measure_ventricles(findings, _conducted_rr_ms(beats))
+            measure_surface(findings, signal, marks, start, previous)
+    measure_ventricles(findings, beats.rr_ms)
     return findings
 
 
@@ -77,15 +78,4 @@ def working_signal(samples: Samples, rate_hz: float, sides: Sequence[Side]) -> F
 def beat_marks(times_s: Sequence[float] | Floats, start_s: float, length: int) -> Floats:
     """The beats that reach into `length` working samples from `start_s`, in those samples."""
     marks = (np.asarray(times_s, dtype=np.float64) - start_s) * WORKING_RATE_HZ
-    return marks[(marks > -FRAME) & (marks < length + BEFORE)]
-
-
-def _conducted_rr_ms(beats: Sequence[Beat]) -> Floats:
-    """NaN for an interval that spans a gap, or has a paced or noisy beat at either end."""
-    rr_ms = []
-    previous_sound = True
-    for beat in beats:
-        sound = not beat.noisy and beat.kind is not BeatKind.PACED
-        rr_ms.append(1000 * beat.rr_s if beat.rr_s and sound and previous_sound else math.nan)
-        previous_sound = sound
-    return np.array(rr_ms)
+    return marks[marks.searchsorted(-FRAME) : marks.searchsorted(length + BEFORE)]

@@ -1,6 +1,6 @@
 """AF with known atrial activity, and a way to play it through the organisation stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
@@ -115,6 +115,15 @@ def spike_train(times_s, spike_times_s, sigma_s=0.002, uv=1000.0):
         u = (times_s[near] - at_s) / sigma_s
         signal[near] -= uv * u * np.exp(0.5 - u**2 / 2)
     return signal
+
+
+def on_wires(af):
+    """Three wires with atrial cycles of 170 ms, and the ECG as their far field."""
+    rng = np.random.default_rng(0)
+    times_s = np.arange(len(af.samples)) / af.rate_hz
+    spikes_s = rng.normal(0.17, 0.012, 8 * int(times_s[-1])).cumsum()
+    wires = np.column_stack([spike_train(times_s, spikes_s + s, 0.003) for s in (0, 0.01, 0.04)])
+    return replace(af, samples=(wires + af.samples).astype("f4"))
 
 
 def beat_events(times_s, rate_hz=1000.0, delay_s=1.0):
