@@ -38,7 +38,7 @@ export class Readings {
   render(station, bed, absence = "") {
     const status = bed.status ?? {};
     setText(this.source, SOURCE_TAGS[status.source] ?? "");
-    setText(this.rate, fixed(status.heart_rate_bpm));
+    setText(this.rate, status.heart_rate_bpm == null ? "--" : fixed(status.heart_rate_bpm));
     setText(this.risk, fixed(status.risk, 2));
     this.#renderRhythm(status);
     const quality = status.quality == null ? null : QUALITIES.find(({ from }) => status.quality >= from);
