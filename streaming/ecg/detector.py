@@ -1,99 +1,59 @@
 """Beats, their classes and the signal's quality, from a surface ECG."""
 
-import numpy as np
-from numpy.typing import NDArray
-
+from streaming.ecg.classes import KINDS, BeatClassifier
+from streaming.ecg.network import Networks, shipped_networks
+from streaming.ecg.qrs import QrsFinder
+from streaming.ecg.quality import CAUSES
+from streaming.ecg.state import BEAT, FIBRILLATION_START, SIGNAL_FOUND, SIGNAL_LOST
+from streaming.ecg.ventricular import VentricularEpisodes
 from streaming.events import Beat, BeatKind, EpisodeEnd, EpisodeKind, EpisodeStart, Event
-from streaming.filters import Sections, butterworth, filter_sample, settle
-from streaming.kernel import kernel
-from streaming.samples import Samples
-
-_COUNT, _SMOOTH, _ENVELOPE, _MEAN, _LEVEL, _PEAK, _PEAK_AT, _LAST = range(8)
-_FILTER_DELAY_S = 0.065
-_SILENCE_S = 5.0
-
-
-@kernel
-def _detect(
-    samples: Samples,
-    rate_hz: float,
-    band: Sections,
-    filters: NDArray[np.float64],
-    state: NDArray[np.float64],
-    found: NDArray[np.float64],
-) -> int:
-    """Rows of (time, emitted), with a time of -1 at each whole second."""
-    rows = 0
-    fast = 1 - np.exp(-1 / (0.022 * rate_hz))
-    for i in range(len(samples)):
-        energy = 0.0
-        for lead in range(samples.shape[1]):
-            value = np.float64(samples[i, lead])
-            if not np.isfinite(value):
-                filters[lead, 0, 0] = 0.0
-                continue
-            if filters[lead, 0, 0] == 0.0:
-                settle(band, filters[lead], value)
-            energy += filter_sample(band, filters[lead], value) ** 2
-        state[_COUNT] += 1
-        now_s = state[_COUNT] / rate_hz
-        state[_SMOOTH] += fast * (energy - state[_SMOOTH])
-        state[_ENVELOPE] += fast * (state[_SMOOTH] - state[_ENVELOPE])
-        height = np.sqrt(state[_ENVELOPE])
-        state[_MEAN] += (height - state[_MEAN]) / (min(now_s, 2.0) * rate_hz)
-        state[_LEVEL] *= 1 - 0.15 / rate_hz
-        if height > state[_PEAK]:
-            state[_PEAK], state[_PEAK_AT] = height, now_s
-        elif now_s - state[_PEAK_AT] > 0.22:
-            peak = state[_PEAK]
-            share = 0.6 if state[_PEAK_AT] - state[_LAST] < 0.36 else 0.35
-            if peak > max(share * state[_LEVEL], 1.9 * state[_MEAN], 1e-5) and now_s > 0.4:
-                state[_LEVEL] += 0.3 * (min(peak, 8 * state[_MEAN]) - state[_LEVEL])
-                state[_LAST] = state[_PEAK_AT]
-                found[rows, 0], found[rows, 1] = state[_LAST] - _FILTER_DELAY_S, now_s
-                rows += 1
-            state[_PEAK], state[_PEAK_AT] = height, now_s
-        if state[_COUNT] % int(rate_hz) == 0:
-            found[rows, 0], found[rows, 1] = -1.0, now_s
-            rows += 1
-    return rows
+from streaming.samples import MAX_BLOCK_S, Samples
 
 
 class EcgDetector:
-    def __init__(self, rate_hz: float, n_channels: int) -> None:
-        self._rate_hz = float(rate_hz)
-        self._band = butterworth("bandpass", 2, (8.0, 22.0), rate_hz)
-        self._filters = np.zeros((n_channels, 2, 2))
-        self._state = np.zeros(8)
-        self._found = np.zeros((128, 2))
-        self._last_s: float | None = None
-        self._usual_rr_s = 0.0
-        self._unusable_from_s: float | None = None
+    """Any number of leads, at any gain and polarity. docs/ecg.md describes the method."""
+
+    def __init__(self, rate_hz: float, n_channels: int, networks: Networks | None = None) -> None:
+        networks = networks or shipped_networks()
+        self._rate_hz = rate_hz
+        self._n_channels = n_channels
+        self._finder = QrsFinder(rate_hz, n_channels, networks.qrs)
+        self._classifier = BeatClassifier(self._finder, networks.classes)
+        self._ventricular = VentricularEpisodes()
+        self._longest_block = int(MAX_BLOCK_S * rate_hz)
+        self._seen = 0
+        self._unusable_from_s = 0.0
 
     def push(self, samples: Samples) -> list[Event]:
         """Beats, and the starts and ends of unusable signal and of ventricular arrhythmia."""
-        rows = _detect(samples, self._rate_hz, self._band, self._filters, self._state, self._found)
+        length, n_channels = samples.shape
+        if n_channels != self._n_channels:
+            raise ValueError(f"expected {self._n_channels} channels, got {n_channels}")
+        if length > (longest := self._longest_block):
+            starts = range(0, length, longest)
+            return [event for at in starts for event in self.push(samples[at : at + longest])]
+        self._seen += length
+        if self._finder.push(samples) == 0 and self._seen < self._classifier.due:
+            return []
         events: list[Event] = []
-        for time_s, now_s in self._found[:rows].tolist():
-            if time_s >= 0:
-                events += self._beat(time_s, now_s)
-            elif self._unusable_from_s is None and now_s - (self._last_s or 0) > _SILENCE_S:
-                start_s = self._unusable_from_s = self._last_s or 0.0
-                self._last_s = None
-                events += [
-                    EpisodeStart(EpisodeKind.UNUSABLE, start_s, now_s, {"cause": "no_beats"})
-                ]
+        for what, time_s, inputs_needed, detail, rr_s, noisy in self._classifier.push():
+            now_s = inputs_needed / self._rate_hz
+            if what == BEAT:
+                beat = Beat(time_s, now_s, KINDS[detail], rr_s or None, noisy)
+                events.append(beat)
+                if self._ventricular.watching or beat.kind is BeatKind.VENTRICULAR:
+                    events += self._ventricular.beat(beat)
+            else:
+                events += self._episode_events(what, time_s, now_s, detail)
         return events
 
-    def _beat(self, time_s: float, now_s: float) -> list[Event]:
-        events: list[Event] = []
-        if self._unusable_from_s is not None:
-            events.append(EpisodeEnd(EpisodeKind.UNUSABLE, self._unusable_from_s, time_s, now_s))
-            self._unusable_from_s = None
-        rr_s = None if self._last_s is None else time_s - self._last_s
-        self._last_s = time_s
-        early = rr_s is not None and rr_s < 0.82 * self._usual_rr_s
-        if rr_s is not None:
-            self._usual_rr_s += 0.15 * (rr_s - self._usual_rr_s)
-        kind = BeatKind.PREMATURE_ATRIAL if early else BeatKind.NORMAL
-        return [*events, Beat(time_s, now_s, kind, rr_s)]
+    def _episode_events(self, what: int, time_s: float, now_s: float, cause: int) -> list[Event]:
+        if what == SIGNAL_LOST:
+            self._unusable_from_s = time_s
+            start = EpisodeStart(EpisodeKind.UNUSABLE, time_s, now_s, {"cause": CAUSES[cause]})
+            return [*self._ventricular.interrupt(now_s), start]
+        if what == SIGNAL_FOUND:
+            return [EpisodeEnd(EpisodeKind.UNUSABLE, self._unusable_from_s, time_s, now_s)]
+        if what == FIBRILLATION_START:
+            return self._ventricular.fibrillation_start(time_s, now_s)
+        return self._ventricular.fibrillation_end(time_s, now_s)

@@ -1,0 +1,190 @@
+"""What a beat is classed by: its timing, QRS and P wave, each against the patient's own."""
+
+import numpy as np
+
+from streaming.ecg.families import lead_fit, steepness_of, width_of
+from streaming.ecg.routine import inner_routine, routine
+from streaming.ecg.vectors import (
+    RATE_HZ,
+    TINY,
+    Record,
+    Records,
+    Vector,
+    blend,
+    correlation,
+    dot,
+    log_ratio,
+)
+
+# Where each group starts among the network's inputs.
+NEXT_AT, TIMING_AT, QRS_AT, P_AT, FAMILY_AT = 0, 4, 20, 36, 43
+NORMAL_FIT = QRS_AT
+
+_HISTORY = 16
+_STEADY = 0.05  # two intervals this close are the same; a third of AF's neighbours are, or fewer
+_SINUS_REACH = 0.13  # the sinus node seldom moves further than this from one beat to the next
+_P_BEATS = 16.0
+
+TIMING = np.dtype(
+    [
+        ("intervals", "f8", (_HISTORY,)),  # in samples, the latest first
+        ("sinus_rr", "f8"),  # follows gradual change quickly, and a jump slowly
+        ("mean_rr", "f8"),
+        ("jitter", "f8"),  # between neighbouring intervals near `sinus_rr`
+        ("steadiness", "f8"),  # the share of intervals that repeat one of the last three
+        ("early_run", "f8"),  # beats since the rate jumped up
+        ("count", "i8"),
+    ],
+    align=True,
+)
+
+
+@routine
+def describe_timing(timing: Record, rr: float, out: Vector) -> None:
+    past = timing.intervals
+    if timing.count == 0:
+        for i in range(_HISTORY):
+            past[i] = rr
+        timing.sinus_rr, timing.mean_rr, timing.jitter, timing.steadiness = rr, rr, 0.04, 0.7
+    shorter = alike = steady = 0
+    for i in range(_HISTORY):
+        shorter += past[i] < rr
+        alike += abs(past[i] - rr) < _STEADY * rr
+        steady += i > 0 and abs(past[i] - past[i - 1]) < _STEADY * past[i]
+    earliness = log_ratio(rr, timing.sinus_rr)
+    out[0] = _squash(earliness)
+    out[1] = _squash(log_ratio(rr, past[0]))
+    out[2] = _squash(log_ratio(rr, past[1]))
+    out[3] = _squash(log_ratio(rr, timing.mean_rr))
+    out[4] = _squash(log_ratio(past[0], timing.sinus_rr))
+    out[5] = _squash(log_ratio(past[1], timing.sinus_rr))
+    out[6] = _squash(0.04 * earliness / (timing.jitter + 0.01))
+    out[7] = log_ratio(timing.jitter + 0.005, 0.03)
+    out[8] = timing.steadiness
+    out[9], out[10], out[11] = shorter / _HISTORY, alike / _HISTORY, steady / _HISTORY
+    out[12] = log_ratio(rr, 0.75 * RATE_HZ)
+    out[13] = log_ratio(timing.early_run + 1.0, 1.0)
+    out[14] = _squash(log_ratio(rr, max(past[0], past[1], past[2], past[3])))
+    out[15] = _squash(log_ratio(rr, min(past[0], past[1], past[2], past[3])))
+
+
+@routine
+def follow_timing(timing: Record, rr: float, between_normals: bool) -> None:
+    past = timing.intervals
+    timing.count += 1
+    rr = min(rr, 2.5 * timing.mean_rr)
+    near = abs(rr - timing.sinus_rr) < _SINUS_REACH * timing.sinus_rr
+    if near and abs(past[0] - timing.sinus_rr) < 2 * _SINUS_REACH * timing.sinus_rr:
+        timing.jitter += 0.06 * (abs(rr - past[0]) / rr - timing.jitter)
+    # An interval that is too long says more about the sinus rate than one that is too short.
+    share = 0.25 if near else 0.06 if rr > timing.sinus_rr else 0.015
+    share = max(share if between_normals else 0.3 * share, 1.0 / timing.count)
+    timing.sinus_rr += share * (rr - timing.sinus_rr)
+    timing.mean_rr += max(0.04, 1.0 / timing.count) * (rr - timing.mean_rr)
+    nearest = min(abs(rr - past[0]), abs(rr - past[1]), abs(rr - past[2]))
+    timing.steadiness += 0.03 * ((nearest < 0.6 * _STEADY * rr) - timing.steadiness)
+    in_run = rr < 0.87 * timing.sinus_rr and (timing.early_run > 0 or rr < 0.87 * past[0])
+    timing.early_run = timing.early_run + 1.0 if in_run else 0.0
+    for i in range(_HISTORY - 1, 0, -1):
+        past[i] = past[i - 1]
+    past[0] = rr
+
+
+@routine
+def describe_next(rr: float, sinus_rr: float, next_rr: float, out: Vector) -> None:
+    """The pause after a beat: full after most ventricular beats, short of that after atrial."""
+    out[0] = 1.0
+    out[1] = _squash(log_ratio(next_rr, sinus_rr))
+    out[2] = _squash(log_ratio(next_rr, rr))
+    out[3] = _squash(log_ratio(rr + next_rr, 2.0 * sinus_rr))
+
+
+@inner_routine
+def _squash(change: float) -> float:
+    """Spread the small changes, where the decision lies."""
+    return change / (0.3 + abs(change))
+
+
+@routine
+def describe_qrs(shapes: Records, normal: int, out: Vector) -> None:
+    """Add the leads' weighted means, and the extremes among the leads that carry weight."""
+    worst, best = 1.0, -1.0
+    for lead in shapes:
+        usual, weight = lead.families[normal], lead.weight
+        fit = lead_fit(lead, normal)
+        size = log_ratio(lead.qrs_norm, lead.family_norms[normal])
+        steepness, usual_steepness = steepness_of(lead.qrs), steepness_of(usual)
+        width = width_of(lead.qrs)
+        out[0] += weight * fit
+        out[1] += weight * log_ratio(1.005 - fit, 0.1)
+        out[2] += weight * log_ratio(1.005 - fit, lead.misfit + 0.005)
+        out[3] += weight * size
+        out[4] += weight * abs(size)
+        out[5] += weight * log_ratio(steepness, usual_steepness)
+        out[6] += weight * log_ratio(width, width_of(usual))
+        out[7] += weight * log_ratio(width, 3.0)
+        out[8] += weight * log_ratio(steepness, 0.5 * lead.qrs_norm)
+        out[9] += weight * log_ratio(usual_steepness, 0.5 * lead.family_norms[normal])
+        out[10] += weight * log_ratio(lead.misfit + 0.005, 0.03)
+        out[11] += weight * correlation(lead.qrs, lead.previous_qrs)
+        out[12] += weight * _slope_fit(lead.qrs, usual) / (steepness * usual_steepness + TINY**2)
+        blend(lead.previous_qrs, lead.qrs, 1.0)
+        if weight * len(shapes) > 0.4:
+            worst, best = min(worst, fit), max(best, fit)
+    out[13] = log_ratio(1.005 - worst, 0.1)
+    out[14] = log_ratio(1.005 - best, 0.1)
+
+
+@inner_routine
+def _slope_fit(a: Vector, b: Vector) -> float:
+    total = np.float32(0.0)
+    for i in range(1, len(a)):
+        total += (a[i] - a[i - 1]) * (b[i] - b[i - 1])
+    return float(total)
+
+
+@routine
+def describe_p_wave(shapes: Records, usual_beat: bool, count: int, out: Vector) -> None:
+    """Add how the P wave differs from the usual one, most in the leads where that repeats."""
+    total = TINY
+    for lead in shapes:
+        total += lead.weight * (0.05 + max(0.0, lead.p_fit) ** 2)
+    for lead in shapes:
+        weight = lead.weight * (0.05 + max(0.0, lead.p_fit) ** 2) / total
+        own, usual = dot(lead.p, lead.p, 0), dot(lead.usual_p, lead.usual_p, 0)
+        shared = dot(lead.p, lead.usual_p, 0)
+        fit = shared / (np.sqrt(own * usual) + TINY * TINY)
+        error = np.sqrt(max(0.0, own + usual - 2.0 * shared))
+        out[0] += weight * fit
+        out[1] += weight * lead.p_fit
+        out[2] += weight * log_ratio(error, lead.p_error)
+        out[3] += weight * log_ratio(np.sqrt(own), np.sqrt(usual))
+        out[4] += weight * log_ratio(np.sqrt(usual), lead.p_error)
+        out[5] += weight * correlation(lead.p, lead.previous_p)
+        blend(lead.previous_p, lead.p, 1.0)
+        if usual_beat:
+            share = 1.0 / min(count, _P_BEATS)
+            blend(lead.usual_p, lead.p, share)
+            lead.p_fit += share * (fit - lead.p_fit)
+            lead.p_error += share * (min(error, 3.0 * lead.p_error + 0.1 * error) - lead.p_error)
+
+
+@routine
+def describe_family(
+    families: Records, shapes: Records, index: int, normal: int, out: Vector
+) -> None:
+    """A family's means are steadier than any one of its beats."""
+    family, usual = families[index], families[normal]
+    fit = 0.0
+    for lead in shapes:
+        fit += lead.weight * correlation(lead.families[index], lead.families[normal])
+    out[0] = index == normal
+    out[1] = log_ratio(1.02 - fit, 0.2)
+    out[2] = log_ratio(family.count, 5.0)
+    out[3] = family.share
+    out[4] = usual.share
+    out[5] = log_ratio(family.width, usual.width)
+    out[6] = _squash(family.earliness)
+    out[7] = _squash(family.pause)
+    out[8] = family.p_fit
+    out[9] = log_ratio(family.width, 3.0)

@@ -1,0 +1,253 @@
+"""The second stage: gives each beat its class, waiting for the next beat where that helps."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streaming.ecg.beat_features import (
+    FAMILY_AT,
+    NEXT_AT,
+    NORMAL_FIT,
+    P_AT,
+    QRS_AT,
+    TIMING,
+    TIMING_AT,
+    describe_family,
+    describe_next,
+    describe_p_wave,
+    describe_qrs,
+    describe_timing,
+    follow_timing,
+)
+from streaming.ecg.conditioning import ENVELOPE_LAG, inputs_needed
+from streaming.ecg.families import (
+    FAMILY,
+    LEAD_SHAPES,
+    N_FAMILIES,
+    QRS_LEAD_IN,
+    QRS_LENGTH,
+    choose_normal,
+    cut_out,
+    join_family,
+    learning_share,
+    teach_family,
+)
+from streaming.ecg.network import ACTIVITY, INPUTS, NO_LOG, evaluate
+from streaming.ecg.pacing import CLEAR_PULSE, SMEARED_PULSE, find_pulse
+from streaming.ecg.qrs import LONGEST_WAIT, QrsFinder
+from streaming.ecg.routine import routine
+from streaming.ecg.state import BEAT, FINDING, MAX_FINDINGS, TICK
+from streaming.ecg.vectors import RATE_HZ, Record, Records, log_ratio
+from streaming.events import BeatKind
+from streaming.kernel import kernel
+
+KINDS = (
+    BeatKind.NORMAL,
+    BeatKind.PREMATURE_ATRIAL,
+    BeatKind.VENTRICULAR,
+    BeatKind.PACED,
+    BeatKind.UNKNOWN,
+)
+"""The first three are the network's outputs."""
+_N, _S, _V, _P, _Q = range(len(KINDS))
+
+Report = tuple[int, float, int, int, float, bool]
+"""What was found, when, the input samples it took to know, its kind or cause, RR or 0, noisy."""
+_REPORT = np.dtype(
+    [
+        ("what", "i8"),
+        ("time_s", "f8"),
+        ("inputs_needed", "i8"),
+        ("detail", "i8"),
+        ("rr_s", "f8"),
+        ("noisy", "?"),
+    ],
+    align=True,
+)
+
+_NEVER = 2**62
+_NORMAL_SHAPE_FIT = 0.85
+_ON_TIME = 0.94  # of the sinus interval, and of the one before
+_PACED_FAMILY_SHARE = 0.55
+_FEWEST_STEPS_FOR_PULSES = 1.5  # below 190 Hz, every R wave is as sharp as a smeared pulse
+_RACING_RR = 0.55 * RATE_HZ
+_DOUBTFUL_V_MARGIN = 1.0  # log odds. A doubtful beat of an odd shape is as likely noise as V.
+
+_STATE = np.dtype(
+    [
+        ("step", "f8"),
+        ("delay_s", "f8"),
+        ("timing", TIMING),
+        ("families", FAMILY, (N_FAMILIES,)),
+        ("normal", "i8"),
+        ("n_usual_beats", "i8"),
+        ("activity", ACTIVITY),
+        ("n_logged", "i8"),
+        # The last beat, which is held until `due_at` if its class awaits the next.
+        ("beat", FINDING),
+        ("due_at", "i8"),
+        ("rr", "f8"),
+        ("sinus_rr", "f8"),
+        ("family", "i8"),
+        ("paced", "?"),
+        ("reports", _REPORT, (MAX_FINDINGS + 1,)),
+        ("n_reports", "i8"),
+    ],
+    align=True,
+)
+
+
+class BeatClassifier:
+    """Follows a `QrsFinder`. `log` is for refitting."""
+
+    def __init__(
+        self, finder: QrsFinder, network: Records, log: NDArray[np.float64] = NO_LOG
+    ) -> None:
+        self.state = np.zeros(1, _STATE)
+        self.state["step"] = finder.state["filters"]["step"]
+        self.state["delay_s"] = finder.delay_s
+        self.state["due_at"] = _NEVER
+        self.due = _NEVER
+        """The count of input samples at which `push` must be called, even with no findings."""
+        self._reports = self.state["reports"][0]
+        shapes = np.zeros(len(finder.leads), LEAD_SHAPES)
+        self._arrays = (finder.state, finder.leads, self.state, shapes, network, log)
+
+    def push(self) -> list[Report]:
+        """Take the findings of the finder's last push."""
+        n_reports, self.due = _classify(*self._arrays)
+        reports: list[Report] = self._reports[:n_reports].tolist()
+        return reports
+
+
+@kernel
+def _classify(
+    finders: Records,
+    leads: Records,
+    states: Records,
+    shapes: Records,
+    networks: Records,
+    log: NDArray[np.float64],
+) -> tuple[int, int]:
+    finder, state = finders[0], states[0]
+    state.n_reports = 0
+    for index in range(finder.n_findings):
+        finding = finder.findings[index]
+        if state.due_at < _NEVER:
+            timely = finding.known_at <= state.due_at and finding.what == BEAT
+            next_rr = finding.at - state.beat.at if timely and not finding.follows_gap else 0.0
+            _release(state, networks[0], log, min(finding.known_at, state.due_at), next_rr)
+        if finding.what != BEAT:
+            _report(state, finding, finding.known_at, finding.cause, 0.0)
+        elif _take_beat(state, shapes, leads, finding):
+            _release(state, networks[0], log, finding.known_at, 0.0)
+    if state.due_at <= finder.now_at:
+        _release(state, networks[0], log, state.due_at, 0.0)
+    due = inputs_needed(state.step, state.due_at) if state.due_at < _NEVER else _NEVER
+    return state.n_reports, due
+
+
+@routine
+def _take_beat(state: Record, shapes: Records, leads: Records, beat: Record) -> bool:
+    """Describe a beat, learn from it and hold it. True if it is too ordinary to wait for more."""
+    timing, families, inputs = state.timing, state.families, state.activity.inputs
+    previous_fit = inputs[NORMAL_FIT]
+    for i in range(INPUTS):
+        inputs[i] = 0.0
+    # The rings may hold more than was known when the beat was found, and that must stay unread.
+    centre_at = min(beat.at - ENVELOPE_LAG, beat.known_at - (QRS_LENGTH - QRS_LEAD_IN) - 2.0)
+    cut_out(shapes, leads, centre_at)
+    describe_qrs(shapes, state.normal, inputs[QRS_AT:])
+    inputs[P_AT - 1] = previous_fit
+    normal_shape = inputs[NORMAL_FIT] > _NORMAL_SHAPE_FIT
+
+    rr = 0.0 if beat.follows_gap else beat.at - state.beat.at
+    on_time = rr == 0.0 or rr > _ON_TIME * max(timing.sinus_rr, timing.intervals[0])
+    earliness = 0.0
+    if rr > 0.0:
+        describe_timing(timing, rr, inputs[TIMING_AT:])
+        earliness = log_ratio(rr, timing.mean_rr)
+        before = families[state.family]
+        before.pause += learning_share(before) * (earliness - before.pause)
+        follow_timing(timing, rr, normal_shape and previous_fit > _NORMAL_SHAPE_FIT)
+
+    usual = normal_shape and timing.early_run == 0.0
+    state.n_usual_beats += usual
+    describe_p_wave(shapes, usual, state.n_usual_beats, inputs[P_AT:])
+    _sort_into_family(state, shapes, earliness, 0.0 < rr < _RACING_RR and not normal_shape)
+    state.paced = _is_paced(state, shapes, leads, int(centre_at))
+
+    held = state.beat
+    held.what, held.at, held.noisy = BEAT, beat.at, beat.noisy
+    state.rr, state.sinus_rr = rr, timing.sinus_rr
+    state.due_at = max(beat.known_at, (int(beat.at) + LONGEST_WAIT) // TICK * TICK)
+    return bool(rr == 0.0 or (on_time and normal_shape))
+
+
+@routine
+def _sort_into_family(state: Record, shapes: Records, earliness: float, racing: bool) -> None:
+    families, inputs = state.families, state.activity.inputs
+    state.family = join_family(families, shapes, state.normal)
+    teach_family(families, shapes, state.family)
+    family = families[state.family]
+    share = learning_share(family)
+    family.earliness += share * (earliness - family.earliness)
+    family.p_fit += share * (inputs[P_AT] - family.p_fit)
+    if share == 1.0:
+        family.pause = 0.0
+    describe_family(families, shapes, state.family, state.normal, inputs[FAMILY_AT:])
+    state.normal = choose_normal(families, state.normal, racing and state.n_usual_beats > 8)
+
+
+@routine
+def _is_paced(state: Record, shapes: Records, leads: Records, centre_at: int) -> bool:
+    """A clear pulse in one lead is enough. A smeared one must be usual in the beat's family."""
+    clear, smeared = False, 0.0
+    for index in range(len(leads)):
+        pulse = find_pulse(leads[index].signals, centre_at)
+        clear |= pulse == CLEAR_PULSE
+        smeared += shapes[index].weight * (pulse >= SMEARED_PULSE)
+    family = state.families[state.family]
+    family.pacing += learning_share(family) * (smeared - family.pacing)
+    usual = family.pacing > _PACED_FAMILY_SHARE and family.count > 2.0
+    return bool(clear or (usual and state.step > _FEWEST_STEPS_FOR_PULSES))
+
+
+@routine
+def _release(
+    state: Record, network: Record, log: NDArray[np.float64], known_at: int, next_rr: float
+) -> None:
+    activity = state.activity
+    if next_rr > 0.0:
+        describe_next(state.rr, state.sinus_rr, next_rr, activity.inputs[NEXT_AT:])
+    if state.n_logged < len(log):
+        for i in range(INPUTS):
+            log[state.n_logged, i] = activity.inputs[i]
+        log[state.n_logged, INPUTS] = state.beat.at
+        state.n_logged += 1
+    _report(state, state.beat, known_at, _kind(state, network), state.rr)
+    state.due_at = _NEVER
+
+
+@routine
+def _kind(state: Record, network: Record) -> int:
+    if state.paced:
+        return _P
+    if state.n_usual_beats < 2:
+        return _N  # there is nothing to differ from yet
+    evaluate(network, state.activity)
+    odds = state.activity.outputs
+    narrow = _S if odds[_S] > odds[_N] and state.rr > 0.0 else _N
+    margin = odds[_V] - odds[narrow]
+    if margin < 0.0:
+        return narrow
+    return _Q if state.beat.noisy and margin < _DOUBTFUL_V_MARGIN else _V
+
+
+@routine
+def _report(state: Record, finding: Record, known_at: int, detail: int, rr: float) -> None:
+    report = state.reports[state.n_reports]
+    state.n_reports += 1
+    report.what, report.detail, report.noisy = finding.what, detail, finding.noisy
+    report.time_s = max(0.0, finding.at / RATE_HZ - state.delay_s)
+    report.inputs_needed = inputs_needed(state.step, known_at)
+    report.rr_s = rr / RATE_HZ

@@ -1,0 +1,42 @@
+"""Ventricular flutter and fibrillation: a fast oscillation with no baseline between its waves."""
+
+import math
+
+from streaming.ecg.routine import routine
+from streaming.ecg.vectors import RATE_HZ, TINY, WRAP, Record, Records
+
+FIBRILLATION_WINDOW = 2 * RATE_HZ
+_SLOWEST_HZ, _FASTEST_HZ = 3.2, 9.0
+_HIGHEST_LEAKAGE = 0.5
+
+
+@routine
+def is_oscillating(leads: Records, now_at: int) -> bool:
+    """Whether the leads, by their weights, show flutter or fibrillation up to now."""
+    leakage, total = 0.0, 0.0
+    for lead in leads:
+        leakage += lead.weight * _leakage(lead, now_at)
+        total += lead.weight
+    return leakage < _HIGHEST_LEAKAGE * total
+
+
+@routine
+def _leakage(lead: Record, now_at: int) -> float:
+    """What is left on adding the wave to itself half a period later (Kuo and Dillman's filter).
+
+    A sine wave leaves 0, and separate beats or noise 0.7 or more.
+    """
+    wave = lead.signals.wave
+    start_at = now_at - FIBRILLATION_WINDOW
+    size, travel = TINY, TINY
+    for at in range(start_at, now_at):
+        size += abs(wave[at & WRAP])
+        travel += abs(wave[at & WRAP] - wave[(at - 1) & WRAP])
+    half_period = math.pi * size / travel
+    if not _SLOWEST_HZ < 0.5 * RATE_HZ / half_period < _FASTEST_HZ:
+        return 1.0
+    lag = int(half_period + 0.5)
+    left = 0.0
+    for at in range(start_at, now_at):
+        left += abs(wave[at & WRAP] + wave[(at - lag) & WRAP])
+    return 0.5 * left / size

@@ -1,0 +1,175 @@
+"""The QRS stage: raw samples in; beats, and changes in the signal's quality, out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streaming.ecg.candidates import follow_background, scan
+from streaming.ecg.conditioning import (
+    ENVELOPE_LAG,
+    condition,
+    design_filters,
+    wave_delay_s,
+)
+from streaming.ecg.learning import ENOUGH_EVIDENCE, LEARNING_WINDOW, find_heartbeat, learn
+from streaming.ecg.network import NO_LOG, shipped_networks
+from streaming.ecg.quality import (
+    regain,
+    report,
+    watch_for_fibrillation,
+    watch_for_gaps,
+    watch_for_loss,
+)
+from streaming.ecg.routine import routine
+from streaming.ecg.sequence import (
+    REFRACTORY,
+    drop_first,
+    first_is_beat,
+    forget_intervals,
+    note_interval,
+)
+from streaming.ecg.state import BEAT, LEAD, LOOK_AHEAD, QRS_STATE, TICK
+from streaming.ecg.templates import SAME_SHAPE_FIT, absorb
+from streaming.ecg.vectors import RATE_HZ, Record, Records
+from streaming.errors import InputError
+from streaming.kernel import kernel
+from streaming.samples import Samples
+
+LOWEST_RATE_HZ = 50.0
+
+LONGEST_WAIT = 168
+"""Samples from a marker to its report, at most: 1.34 s, which leaves room for the filters' lag."""
+_DECISION_WAIT = LONGEST_WAIT - 2 * TICK
+_CERTAIN = 0.99
+_SURE_ODDS = 4.0
+_UNRIVALLED_FIT = 0.9
+
+_REVIEW_EVERY = 8 * TICK
+_RELEARN_AFTER = 3 * RATE_HZ
+_DOUBT_AFTER = 4 * RATE_HZ
+_FIRST_LEARNING = 7 * RATE_HZ  # beats learned from before this are reported, however late
+_STALL_RR = 1.5  # of the usual interval: a stall in a longer one has hidden a beat
+
+
+class QrsFinder:
+    """Takes blocks of at most 10 s. `network` and `log` are for refitting."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        n_channels: int,
+        network: Records | None = None,
+        log: NDArray[np.float64] = NO_LOG,
+    ) -> None:
+        if not rate_hz >= LOWEST_RATE_HZ:
+            raise InputError(
+                f"An ECG sampled at {rate_hz:g} Hz can't show a QRS. Check the rate: it must be at"
+                f" least {LOWEST_RATE_HZ:g} Hz, and should be 100 Hz or more."
+            )
+        self.state = np.zeros(1, QRS_STATE)
+        self.state["filters"] = filters = design_filters(rate_hz)
+        self.state["last_beat_at"] = -LEARNING_WINDOW
+        self.state["gap"] = True
+        self.leads = np.zeros(n_channels, LEAD)
+        self.findings = self.state["findings"][0]
+        self.delay_s = wave_delay_s(filters[0], rate_hz) + ENVELOPE_LAG / RATE_HZ
+        """A finding's time is `at / RATE_HZ - delay_s`."""
+        self._network = shipped_networks().qrs if network is None else network
+        self._log = log
+
+    def push(self, samples: Samples) -> int:
+        """The number of new findings, which stay at the head of `findings` until the next push."""
+        return _find(samples, self.state, self.leads, self._network, self._log)
+
+
+@kernel
+def _find(
+    samples: Samples, states: Records, leads: Records, networks: Records, log: NDArray[np.float64]
+) -> int:
+    state = states[0]
+    state.n_findings = 0
+    made = state.made
+    for channel in range(len(leads)):
+        signals = leads[channel].signals
+        made = condition(state.filters, signals, samples, channel, state.seen, state.made)
+    state.seen += len(samples)
+    state.made = made
+    while state.now_at + TICK <= made:
+        state.now_at += TICK
+        watch_for_gaps(state, leads)
+        if state.now_at % _REVIEW_EVERY == 0:
+            _review(state, leads)
+        for lead in leads:
+            follow_background(lead, state.now_at)
+        while state.learned and state.scanned_at < state.now_at:
+            scan(state, leads, networks[0], log)
+            if state.n_pending > 0:
+                _decide(state, leads)
+    return int(state.n_findings)
+
+
+@routine
+def _review(state: Record, leads: Records) -> None:
+    """Look for a new heartbeat if the old one has gone, and report its loss if there is none."""
+    watch_for_fibrillation(state, leads)
+    stale = not state.usable or state.now_at - state.last_sure_at > _RELEARN_AFTER
+    if stale and not state.fibrillating:
+        start_at = max(state.now_at - LEARNING_WINDOW, TICK)
+        evidence, n_members = find_heartbeat(state, leads, start_at)
+        if evidence > ENOUGH_EVIDENCE:
+            _restart(state, leads, n_members)
+    watch_for_loss(state, leads)
+
+
+@routine
+def _restart(state: Record, leads: Records, n_members: int) -> None:
+    """Learn, then go back over as much of the signal as can still be reported."""
+    first = not state.learned and state.now_at <= _FIRST_LEARNING + _REVIEW_EVERY
+    learn(state, leads, n_members)
+    forget_intervals(state)
+    state.n_pending = 0
+    state.gap = True
+    state.last_sure_at = state.last_main_at = state.members_at[n_members - 1]
+    back = LEARNING_WINDOW + TICK if first else _DECISION_WAIT - LOOK_AHEAD
+    state.scanned_at = max(0, state.now_at - back // TICK * TICK)
+    regain(state, float(state.scanned_at - LOOK_AHEAD))
+
+
+@routine
+def _decide(state: Record, leads: Records) -> None:
+    """Settle the oldest candidates, as soon as the answer is plain or their time is up."""
+    while state.n_pending > 0:
+        first = state.pending[0]
+        waited = state.scanned_at - first.peak_at
+        if waited < LOOK_AHEAD + REFRACTORY and first.fit < _UNRIVALLED_FIT:
+            return  # a better candidate for the same beat may be still to come
+        probability = first_is_beat(state)
+        if 1.0 - _CERTAIN < probability < _CERTAIN and waited < _DECISION_WAIT:
+            return
+        if probability > 0.5:
+            _accept(state, leads, first, probability)
+        drop_first(state)
+
+
+@routine
+def _accept(state: Record, leads: Records, beat: Record, probability: float) -> None:
+    sure = beat.odds > _SURE_ODDS and probability > 0.9 and not state.fibrillating
+    previous_at = state.last_beat_at
+    rr = beat.aligned_at - previous_at
+    state.last_beat_at = beat.aligned_at
+    if beat.shape == state.main_shape and beat.fit > SAME_SHAPE_FIT:
+        state.last_main_at = beat.aligned_at
+    if not state.usable or state.fibrillating:
+        state.gap = True
+        return
+    if sure:
+        state.last_sure_at = beat.aligned_at
+    elif beat.aligned_at - state.last_sure_at > _DOUBT_AFTER:
+        state.gap = True
+        return
+    stalled = state.stalled_at > previous_at and rr > _STALL_RR * state.usual_rr
+    follows_gap = state.gap or stalled or state.missing_at > previous_at
+    if not follows_gap:
+        note_interval(state, rr)
+    finding = report(state, BEAT, absorb(state, leads, beat, sure))
+    finding.follows_gap, finding.noisy = follows_gap, not sure
+    state.gap = False

@@ -1,0 +1,101 @@
+"""Whether the signal shows a heartbeat at all, and if not, why."""
+
+from streaming.ecg.conditioning import FAR_OUT, MISSING, STILL, count_status
+from streaming.ecg.fibrillation import FIBRILLATION_WINDOW, is_oscillating
+from streaming.ecg.routine import routine
+from streaming.ecg.state import (
+    FIBRILLATION_END,
+    FIBRILLATION_START,
+    MAX_FINDINGS,
+    SIGNAL_FOUND,
+    SIGNAL_LOST,
+    TICK,
+)
+from streaming.ecg.vectors import RATE_HZ, WRAP, Record, Records
+
+CAUSES = ("no_beats", "missing", "flat", "railed", "noise")
+_NO_BEATS, _MISSING, _FLAT, _RAILED, _NOISE = range(len(CAUSES))
+
+LOST_AFTER = 7 * RATE_HZ
+"""This long without a sure beat is unusable. It leaves room to learn at 25 beats a minute."""
+_BEAT_TAIL = 0.2 * RATE_HZ  # usable signal ends this long after the last sure beat
+_CAUSE_WINDOW = 4 * RATE_HZ
+_STALL_TICKS = 6  # 0.4 s
+_NOISY_BACKGROUND = 0.12  # of a beat's height; P waves alone stay well under it
+_FIBRILLATION_VOTES = 3
+
+
+@routine
+def report(state: Record, what: int, at: float) -> Record:
+    finding = state.findings[min(state.n_findings, MAX_FINDINGS - 1)]
+    state.n_findings = min(state.n_findings + 1, MAX_FINDINGS)
+    finding.what, finding.at, finding.known_at = what, at, state.now_at
+    return finding
+
+
+@routine
+def watch_for_gaps(state: Record, leads: Records) -> None:
+    """Note the last tick in which no lead had signal, and the last stall of them all."""
+    missing = still = True
+    first_row = (state.now_at - TICK) & WRAP
+    for lead in leads:
+        ever, always = 0, STILL
+        for row in range(first_row, first_row + TICK):
+            ever |= lead.signals.status[row]
+            always &= lead.signals.status[row]
+        missing &= ever & MISSING != 0
+        still &= always != 0
+    if missing:
+        state.missing_at = state.now_at
+    state.still_ticks = state.still_ticks + 1 if still else 0
+    if state.still_ticks >= _STALL_TICKS:
+        state.stalled_at = state.now_at
+
+
+@routine
+def watch_for_loss(state: Record, leads: Records) -> None:
+    if state.loss_reported or state.now_at - state.last_sure_at < LOST_AFTER:
+        return
+    start_at = state.last_sure_at + _BEAT_TAIL if state.learned else 0.0
+    report(state, SIGNAL_LOST, start_at).cause = _cause(state, leads)
+    state.usable, state.loss_reported, state.gap = False, True, True
+
+
+@routine
+def regain(state: Record, at: float) -> None:
+    if state.loss_reported:
+        report(state, SIGNAL_FOUND, at)
+    state.usable, state.loss_reported = True, False
+
+
+@routine
+def watch_for_fibrillation(state: Record, leads: Records) -> None:
+    """Called twice a second. It takes several votes in a row to start or to end."""
+    suspect = state.now_at - state.last_main_at > FIBRILLATION_WINDOW
+    oscillating = suspect and is_oscillating(leads, state.now_at)
+    agrees = oscillating == state.fibrillating
+    state.fibrillation_votes = 0 if agrees else state.fibrillation_votes + 1
+    if state.fibrillation_votes >= _FIBRILLATION_VOTES or (state.fibrillating and not suspect):
+        state.fibrillating, state.fibrillation_votes = oscillating, 0
+        if oscillating:
+            report(state, FIBRILLATION_START, float(state.now_at - 1.5 * FIBRILLATION_WINDOW))
+        else:
+            report(state, FIBRILLATION_END, float(state.now_at - 0.5 * FIBRILLATION_WINDOW))
+
+
+@routine
+def _cause(state: Record, leads: Records) -> int:
+    """Of the leads' causes, the one that most calls for a look at the patient."""
+    start_at, most = state.now_at - _CAUSE_WINDOW, _CAUSE_WINDOW // 2
+    cause = _MISSING
+    for lead in leads:
+        if count_status(lead.signals, MISSING, start_at, state.now_at) > most:
+            continue
+        if count_status(lead.signals, STILL, start_at, state.now_at) > most:
+            railed = count_status(lead.signals, FAR_OUT, start_at, state.now_at) > most // 2
+            cause = max(cause, _RAILED if railed else _FLAT)
+        elif state.fibrillating or lead.slope_root**2 < _NOISY_BACKGROUND * lead.slope_level:
+            return _NO_BEATS
+        else:
+            cause = _NOISE
+    return cause
