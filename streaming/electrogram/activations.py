@@ -3,131 +3,175 @@
 Each step looks a little way ahead, so each runs a fixed lag behind the one before.
 """
 
-import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from streaming.electrogram import matching
-from streaming.electrogram.atria import AtrialFinder
+import numpy as np
+
+from streaming.electrogram import matching, ventricles
+from streaming.electrogram.atria import label_peaks
 from streaming.electrogram.bands import BANDS_LAG, ENERGY_REACH, measure_energy, split_bands
 from streaming.electrogram.learning import find_first_shape
-from streaming.electrogram.local_events import BLUNT_PEAK_REACH, SHARP_PEAK_REACH, LocalEvent
-from streaming.electrogram.quality import FLOOR_REACH, Floors, WireQuality
-from streaming.electrogram.traces import GOOD, GRID_HZ, HOP, Traces
-from streaming.electrogram.ventricles import REFRACTORY, FarFieldEvent, VentricularFinder
+from streaming.electrogram.local_events import PEAK_REACH, find_peaks
+from streaming.electrogram.pending import BEAT, MOST_BEATS, PEAK, PEAKS_PER_WIRE
+from streaming.electrogram.quality import FLOOR_REACH, Floors, judge_wires
+from streaming.electrogram.shapes import MOST_SHAPES, SHAPE, add_shape
+from streaming.electrogram.traces import (
+    ATRIAL,
+    BLUNT,
+    GOOD,
+    GRID_HZ,
+    HISTORY,
+    HOP,
+    LENGTH,
+    PLANES,
+    RESIDUE,
+    SHARP,
+    WIRE,
+    Floats,
+    slide,
+)
+from streaming.electrogram.unknown_beats import LOOK_AHEAD
 
 _QUALITY_LAG = BANDS_LAG + FLOOR_REACH
 _MATCH_LAG = BANDS_LAG + matching.REACH + matching.SEARCH + 1
-_ENERGY_LAG = _MATCH_LAG + REFRACTORY + matching.REACH + ENERGY_REACH
-_LOCAL_LAG = _ENERGY_LAG + SHARP_PEAK_REACH
-_UNKNOWN_LAG = _ENERGY_LAG + BLUNT_PEAK_REACH + 4
-LABEL_LAG = _UNKNOWN_LAG + 45
-_LEARNING_LAG = LABEL_LAG + matching.REACH + 20
+_ENERGY_LAG = _MATCH_LAG + ventricles.REFRACTORY + matching.REACH + ENERGY_REACH
+_PEAK_LAG = _ENERGY_LAG + PEAK_REACH
+_UNKNOWN_LAG = _ENERGY_LAG + LOOK_AHEAD
+_LABEL_LAG = _UNKNOWN_LAG + 45
+_LEARNING_LAG = _LABEL_LAG + matching.REACH + 32
 
 _FIRST_LOOK_HOPS = 11
 """The first 2.75 s are studied before any of them is labelled."""
-_LOST_S = 3.0
-_RETRY_S = 2.5
-_SLOWEST_RETRY_S = 10.0
+_RETRY_HOPS = 10
+_SLOWEST_RETRY_HOPS = 40
 _TRUSTED_BEATS = 20
-_A_SEEN_S = 3.0
+_FIRST_FIT = 0.7
 
 
-@dataclass(slots=True)
-class Findings:
+class AtrialEvent(NamedTuple):
+    time_s: float
+    wire: int
+    contrast: float
+    """Its energy over the noise floor."""
+    downslope_uv_per_ms: float
+
+
+class VentricularEvent(NamedTuple):
+    time_s: float
+    wires: int
+    """A bit for each wire that shows it."""
+    fit: float
+    """To its learned shape, up to 1. It is 0 for a beat unlike any before."""
+    usual: bool
+    """It looks like most of this patient's beats."""
+
+
+class Findings(NamedTuple):
     """What one hop adds, up to `until_s`."""
 
     until_s: float
-    faults: list[int]
-    atrial: list[LocalEvent] = field(default_factory=list)
-    ventricular: list[tuple[FarFieldEvent, list[int]]] = field(default_factory=list)
-    """Each with the wires that show it."""
+    blindness: int
+    """GOOD, or why no wire can be read."""
+    atrial: list[AtrialEvent]
+    ventricular: list[VentricularEvent]
 
 
 class ActivationFinder:
-    def __init__(self, traces: Traces, floors: Floors) -> None:
-        self._traces = traces
-        self.quality = WireQuality(traces.n_wires, floors)
-        self.atria = AtrialFinder(traces, self.quality)
-        self.ventricles = VentricularFinder(traces, self.quality)
+    def __init__(self, n_wires: int, floors: Floors) -> None:
+        self.traces: Floats = np.zeros((PLANES, n_wires, LENGTH), dtype=np.float32)
+        self.end = HISTORY + HOP
+        """The index at which the next hop will end."""
+        self._origin = -HISTORY
+        self._least_energy = float(floors.energy_uv2_per_ms2)
+        self._disconnected = float(floors.disconnected_uv_per_ms)
+        self._wires = np.zeros(n_wires, dtype=WIRE)
+        self._peaks = np.zeros(PEAKS_PER_WIRE * n_wires, dtype=PEAK)
+        self._library = np.zeros(MOST_SHAPES, dtype=SHAPE)
+        self._shapes = np.zeros((MOST_SHAPES, 3, n_wires, matching.WIDTH), dtype=np.float32)
+        self._beats = np.zeros(MOST_BEATS, dtype=BEAT)
+        self._confidence = np.array([(_FIRST_FIT, ventricles.LOST_HOPS)], ventricles.CONFIDENCE)
+        self._a_rows = np.zeros((len(self._peaks), len(AtrialEvent._fields)))
+        self._v_rows = np.zeros((len(self._beats), len(VentricularEvent._fields)))
         self._hops = 0
-        self._reported_s = -math.inf
-        self._retry_s = _RETRY_S
-        self._next_look_s = 0.0
-        self._commonest_beats = -1
+        self._retry_hops = _RETRY_HOPS
+        self._next_look = 0
 
     def step(self) -> list[Findings]:
-        """Take the hop that has just been written to the traces."""
-        traces = self._traces
-        stop = traces.end - BANDS_LAG
-        split_bands(traces.slope, traces.bands, traces.residue, stop - HOP, stop)
+        """Take the hop that has just been written to the slope."""
+        split_bands(self.traces, self.end - BANDS_LAG - HOP, self.end - BANDS_LAG)
         self._hops += 1
-        if self._hops < _FIRST_LOOK_HOPS:
-            return []
-        if self._hops == _FIRST_LOOK_HOPS:
-            return self._start()
-        now_s = traces.time_s(traces.end)
-        if now_s - self.ventricles.last_match_s < _LOST_S:
-            self._retry_s = _RETRY_S
-        elif now_s >= self._next_look_s:
-            self._look_for_v()
-        return [self._analyse(traces.end)]
-
-    def _start(self) -> list[Findings]:
-        """Go through the first seconds twice: once to learn the sizes and shapes, once in earnest."""
-        traces = self._traces
-        ends = range(traces.end - (_FIRST_LOOK_HOPS - 1) * HOP, traces.end + 1, HOP)
-        for end in ends:
-            self.quality.update(traces, end - _QUALITY_LAG)
-        self._look_for_v()
-        for end in ends:
-            self._analyse(end)
-        traces.residue[:] = traces.bands
-        traces.atrial[:] = 0
-        self.atria.rewind()
-        self.ventricles.rewind()
-        self._reported_s = -math.inf
-        return [self._analyse(end) for end in ends]
-
-    def _look_for_v(self) -> None:
-        traces, ventricles = self._traces, self.ventricles
-        # When the ventricles stop, the A must not be taken for them.
-        trusted = any(shape.beats >= _TRUSTED_BEATS for shape in ventricles.shapes)
-        start = max(traces.end - 7 * round(GRID_HZ) // 2, 30 - traces.origin)
-        stop = traces.end - (LABEL_LAG if trusted else _MATCH_LAG + ENERGY_REACH)
-        shape = find_first_shape(traces, self.quality, start, stop, trust_labels=trusted)
-        if shape is not None:
-            if not trusted:
-                ventricles.shapes.clear()
-            ventricles.add_shape(shape)
-            self.atria.set_v_sharpness(ventricles.sharpness())
-        self._next_look_s = traces.time_s(traces.end) + self._retry_s
-        self._retry_s = min(1.2 * self._retry_s, _SLOWEST_RETRY_S)
-
-    def _analyse(self, end: int) -> Findings:
-        traces, atria, ventricles = self._traces, self.atria, self.ventricles
-        self.quality.update(traces, end - _QUALITY_LAG)
-        ventricles.match(end - _MATCH_LAG)
-        measure_energy(traces.residue, traces.energy, end - _ENERGY_LAG - HOP, end - _ENERGY_LAG)
-        atria.search(end - _LOCAL_LAG)
-        ventricles.find_unknown(end - _UNKNOWN_LAG, atria.discriminant)
-        until_s = traces.time_s(end - LABEL_LAG)
-        findings = Findings(until_s, self.quality.faults.tolist())
-        findings.atrial = atria.label(until_s, [event.time_s for event in ventricles.recent])
-        for event in ventricles.recent:
-            if self._reported_s < event.time_s < until_s:
-                self._reported_s = event.time_s
-                findings.ventricular.append((event, self._wires_showing(event, findings.faults)))
-                atria.set_v_sharpness(ventricles.sharpness())
-        ventricles.learn(traces.time_s(end - _LEARNING_LAG))
+        if self._hops > _FIRST_LOOK_HOPS:
+            if self._hops >= self._next_look:
+                self._check_for_v()
+            findings = [self._analyse(self.end)]
+        else:
+            findings = self._start() if self._hops == _FIRST_LOOK_HOPS else []
+        if self.end == LENGTH:
+            shift = LENGTH - HISTORY
+            slide(self.traces, shift)
+            self._peaks["time"] -= shift
+            self._beats["time"] -= shift
+            self._origin += shift
+            self.end = HISTORY
+        self.end += HOP
         return findings
 
-    def _wires_showing(self, event: FarFieldEvent, faults: list[int]) -> list[int]:
-        return [
-            wire
-            for wire, fault in enumerate(faults)
-            if fault == GOOD
-            and (
-                event.time_s - self.atria.last_s[wire] < _A_SEEN_S
-                or self.ventricles.shows(event, wire)
-            )
-        ]
+    def _start(self) -> list[Findings]:
+        """Go through the first seconds twice: to learn the sizes and shapes, then in earnest."""
+        ends = range(self.end - (_FIRST_LOOK_HOPS - 1) * HOP, self.end + 1, HOP)
+        for end in ends:
+            judge_wires(self.traces, self._wires, end - _QUALITY_LAG, self._disconnected)
+        self._check_for_v()
+        for end in ends:
+            self._analyse(end)
+        self.traces[RESIDUE : RESIDUE + 2] = self.traces[[BLUNT, SHARP]]
+        self.traces[ATRIAL] = 0
+        self._peaks[:] = 0
+        self._beats[:] = 0
+        return [found for end in ends if (found := self._analyse(end)).until_s > 0]
+
+    def _check_for_v(self) -> None:
+        """If no known V has come for a while, look for one afresh; ever less often, as it is slow."""
+        if self._confidence["lost_hops"][0] < ventricles.LOST_HOPS:
+            self._retry_hops = _RETRY_HOPS
+            self._next_look = self._hops + 4
+            return
+        # When the ventricles stop, the A must not be taken for them.
+        trusted = bool(self._library["beats"].max() >= _TRUSTED_BEATS)
+        start = max(self.end - HISTORY + FLOOR_REACH, 30 - self._origin)
+        stop = self.end - (_LABEL_LAG if trusted else _MATCH_LAG + ENERGY_REACH)
+        shape = find_first_shape(self.traces, self._wires, start, stop, trust_labels=trusted)
+        if shape is not None:
+            if not trusted:
+                self._library[:] = 0
+            add_shape(self._library, self._shapes, self._wires, shape)
+        self._next_look = self._hops + self._retry_hops
+        self._retry_hops = min(self._retry_hops + 2, _SLOWEST_RETRY_HOPS)
+
+    def _analyse(self, end: int) -> Findings:
+        traces, wires, peaks, beats = self.traces, self._wires, self._peaks, self._beats
+        library, shapes, confidence = self._library, self._shapes, self._confidence
+        origin, until = self._origin, end - _LABEL_LAG
+        blindness = judge_wires(traces, wires, end - _QUALITY_LAG, self._disconnected)
+        ventricles.match_shapes(traces, wires, library, shapes, beats, confidence, end - _MATCH_LAG)
+        measure_energy(traces, end - _ENERGY_LAG - HOP, end - _ENERGY_LAG)
+        find_peaks(traces, wires, peaks, self._least_energy, end - _PEAK_LAG)
+        if blindness == GOOD:
+            ventricles.add_unknown_beat(traces, wires, beats, confidence, end - _UNKNOWN_LAG)
+        n_atrial = label_peaks(traces, wires, peaks, beats, until, self._a_rows)
+        n_ventricular = ventricles.report_beats(
+            traces, wires, library, shapes, beats, until, self._v_rows
+        )
+        ventricles.learn_from_beats(traces, wires, library, shapes, beats, end - _LEARNING_LAG)
+        atrial, ventricular = [], []
+        if n_atrial:
+            atrial = [
+                AtrialEvent((time + origin) / GRID_HZ, int(wire), contrast, downslope)
+                for time, wire, contrast, downslope in self._a_rows[:n_atrial].tolist()
+            ]
+        if n_ventricular:
+            ventricular = [
+                VentricularEvent((time + origin) / GRID_HZ, int(wires), fit, usual > 0)
+                for time, wires, fit, usual in sorted(self._v_rows[:n_ventricular].tolist())
+            ]
+        return Findings((until + origin) / GRID_HZ, blindness, atrial, ventricular)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import combinations
-from statistics import median
 
-from streaming.electrogram.local_events import LocalEvent
+from streaming.electrogram.activations import AtrialEvent
+from streaming.electrogram.middle import middle
 from streaming.events import Side
 
 SPREAD_S = 0.125
@@ -37,7 +37,8 @@ class Source(Enum):
 
 @dataclass(slots=True)
 class AtrialBeat:
-    first: LocalEvent
+    first: AtrialEvent
+    time_s: float
     last_s: float
     times_s: dict[int, float]
     """By wire."""
@@ -47,18 +48,6 @@ class AtrialBeat:
     """Since the previous A on the first wire to fire."""
     coupling_ratio: float | None = None
     conducted: bool = False
-
-    @property
-    def time_s(self) -> float:
-        return self.first.time_s
-
-    def take(self, event: LocalEvent) -> bool:
-        """Add the activation if it can belong to this beat."""
-        if event.wire in self.times_s or event.time_s - self.first.time_s > SPREAD_S:
-            return False
-        self.times_s[event.wire] = event.time_s
-        self.last_s = max(self.last_s, event.time_s)
-        return True
 
 
 @dataclass(slots=True)
@@ -81,9 +70,8 @@ class _FiringOrder:
     """The usual lead of each wire over each other. A median is the commonest order, pair by pair."""
 
     def __init__(self, n_wires: int) -> None:
-        self._pairs = list(combinations(range(n_wires), 2))
         self._leads_s: dict[tuple[int, int], deque[tuple[float, float]]] = {
-            pair: deque() for pair in self._pairs
+            pair: deque() for pair in combinations(range(n_wires), 2)
         }
         self._usual_s: dict[tuple[int, int], float] = {}
         self._beats = 0
@@ -96,7 +84,7 @@ class _FiringOrder:
                 while leads_s[0][0] < beat.time_s - _MEMORY_S:
                     leads_s.popleft()
                 if len(leads_s) > 1 and (len(leads_s) < 32 or self._beats % 32 == 0):
-                    self._usual_s[one, other] = median(lead_s for _, lead_s in leads_s)
+                    self._usual_s[one, other] = middle(lead_s for _, lead_s in leads_s)
 
     def changes(self, beat: AtrialBeat) -> tuple[float, float]:
         """The largest shift between two wires, and the largest that also changes their order."""
@@ -122,18 +110,15 @@ class SinusModel:
         self._previous: AtrialBeat | None = None
         self._previous_aa_s = 0.0
         self._early_run = 0
+        self.cycle_s: float | None = None
+        """The five-minute mean, or the last few beats' if faster: a quickening isn't ectopic."""
 
     def interrupt(self) -> None:
         """No interval spans a gap or an arrhythmia, and the rate may differ after one."""
         if self._previous is not None:
             self._previous, self._previous_aa_s, self._early_run = None, 0.0, 0
             self._recent_s.clear()
-
-    def cycle_s(self) -> float | None:
-        """The five-minute mean, or the last few beats if faster: a quickening sinus isn't ectopic."""
-        if len(self._recent_s) < 2:
-            return None
-        return min(self._five_minutes.mean() or math.inf, median(self._recent_s))
+            self.cycle_s = None
 
     def classify(self, beat: AtrialBeat) -> None:
         """Fill in the beat's source, unless it is already known not to be sinus, and its measures."""
@@ -149,7 +134,7 @@ class SinusModel:
                 beat.coupling_ratio = beat.coupling_s / usual_s if usual_s else None
         # A beat that isn't early votes on the order whatever it was called. So a wrong first guess,
         # or a wire that has moved, is outvoted; and the ectopics of a bigeminy never vote.
-        on_time = aa_s is None or aa_s > _EARLY * max(self._previous_aa_s, self.cycle_s() or 0.0)
+        on_time = aa_s is None or aa_s > _EARLY * max(self._previous_aa_s, self.cycle_s or 0.0)
         if on_time and beat.source in (Source.SINUS, Source.ECTOPIC):
             self._order.add(beat)
         if aa_s is None or previous is None:
@@ -158,13 +143,15 @@ class SinusModel:
         if beat.source is Source.SINUS and previous.source is Source.SINUS:
             self._five_minutes.add(beat.time_s, aa_s)
             self._minute.add(beat.time_s, aa_s)
-            self._recent_s.append(aa_s)
-        elif beat.source is previous.source is Source.PACED:
-            self._recent_s.append(aa_s)
+        elif not beat.source is previous.source is Source.PACED:
+            return
+        self._recent_s.append(aa_s)
+        if len(self._recent_s) > 1:
+            self.cycle_s = min(self._five_minutes.mean() or math.inf, middle(self._recent_s))
 
     def _is_ectopic(self, beat: AtrialBeat, aa_s: float | None) -> bool:
         shift_s, reordering_s = self._order.changes(beat)
-        cycle_s = self.cycle_s() or self._previous_aa_s
+        cycle_s = self.cycle_s or self._previous_aa_s
         ratio = aa_s / cycle_s if aa_s and cycle_s else 1.0
         if reordering_s > _ON_TIME_SHIFT_S or (ratio < _EARLY and shift_s > _SHIFT_S):
             self._early_run = 0
@@ -175,6 +162,7 @@ class SinusModel:
         self._early_run += 1
         if self._early_run > _NEW_RATE_BEATS and aa_s > _FASTEST_SINUS_S:
             self._recent_s.extend([aa_s] * _RECENT_BEATS)
+            self.cycle_s = aa_s
             return False
         return True
 

@@ -1,9 +1,10 @@
-"""The two bands of the slope, and their energies. Every window is centred, so none shifts a time."""
+"""The two bands of the slope, and their energies. Each window is centred, and shifts no time."""
 
 import numpy as np
 
+from streaming.electrogram.inner import inner
 from streaming.electrogram.slope import SLOPE_LAG
-from streaming.electrogram.traces import GRID_HZ, Floats, Table
+from streaming.electrogram.traces import ENERGY, GRID_HZ, RESIDUE, SLOPE, Floats, Table
 from streaming.kernel import kernel
 
 
@@ -35,37 +36,35 @@ ENERGY_REACH = len(ENERGY_TAPS) // 2
 
 
 @kernel
-def split_bands(slope: Floats, bands: Floats, residue: Floats, start: int, stop: int) -> None:
+def split_bands(traces: Floats, start: int, stop: int) -> None:
     for band in range(2):
-        for wire in range(len(slope)):
-            out = bands[band, wire, start:stop]
-            for tap in range(_BAND_TAPS.shape[1]):
-                weight = _BAND_TAPS[band, tap]
-                source = slope[wire, start - _BAND_REACH + tap :]
-                for at in range(len(out)):
-                    out[at] += weight * source[at]
-            copy = residue[band, wire, start:stop]
+        for wire in range(traces.shape[1]):
+            out = traces[band, wire, start:stop]
+            smooth(traces[SLOPE, wire, start - _BAND_REACH :], _BAND_TAPS[band], out)
+            residue = traces[RESIDUE + band, wire, start:stop]
             for at in range(len(out)):
-                copy[at] = out[at]
+                residue[at] = out[at]
 
 
 @kernel
-def measure_energy(bands: Floats, energy: Floats, start: int, stop: int) -> None:
+def measure_energy(traces: Floats, start: int, stop: int) -> None:
+    squares = np.empty(stop - start + 2 * ENERGY_REACH, dtype=np.float32)
     for band in range(2):
-        for wire in range(bands.shape[1]):
-            out = energy[band, wire, start:stop]
-            for at in range(len(out)):
-                out[at] = 0
-            for tap in range(len(ENERGY_TAPS)):
-                weight = ENERGY_TAPS[tap]
-                source = bands[band, wire, start - ENERGY_REACH + tap :]
-                for at in range(len(out)):
-                    out[at] += weight * source[at] * source[at]
+        for wire in range(traces.shape[1]):
+            source = traces[RESIDUE + band, wire, start - ENERGY_REACH :]
+            for at in range(len(squares)):
+                squares[at] = source[at] * source[at]
+            smooth(squares, ENERGY_TAPS, traces[ENERGY + band, wire, start:stop])
 
 
-@kernel
-def peak_near(energy: Floats, band: int, wire: int, at: int, reach: int) -> float:
-    peak = 0.0
-    for near in range(at - reach, at + reach + 1):
-        peak = max(peak, energy[band, wire, near])
-    return peak
+@inner
+def smooth(source: Floats, taps: Floats, out: Floats) -> None:
+    """Apply symmetric taps, odd in number. `source` starts half of their length before `out`."""
+    reach = len(taps) // 2
+    middle, weight = source[reach:], taps[reach]
+    for at in range(len(out)):
+        out[at] = weight * middle[at]
+    for tap in range(reach):
+        before, after, weight = source[tap:], source[2 * reach - tap :], taps[tap]
+        for at in range(len(out)):
+            out[at] += weight * (before[at] + after[at])

@@ -3,19 +3,18 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from statistics import median
 
-from streaming.electrogram.activations import Findings
+from streaming.electrogram.activations import AtrialEvent, VentricularEvent
 from streaming.electrogram.atria import CLEAR_CONTRAST
 from streaming.electrogram.atrial_beats import SPREAD_S, AtrialBeat, SinusModel, Source
-from streaming.electrogram.ventricles import FarFieldEvent
+from streaming.electrogram.middle import middle
 from streaming.events import Beat, BeatKind, Event, PrematureAtrial, Side
 
 _SHORTEST_AV_S = 0.06
 _LONGEST_AV_S = 0.5
 _AV_REACH = 3.0
 """Times the usual distance from A to V, as in Xiong 2012."""
-_AV_BEATS = 31
+_AV_BEATS = 15
 _PREEMPTED_S = 0.025
 """A V of another shape that comes this much sooner after the A than usual was not conducted."""
 _CAPTURE_S = 0.1
@@ -33,7 +32,7 @@ class BeatFormer:
     def __init__(self, sides: Sequence[Side]) -> None:
         self._sinus = SinusModel(sides)
         self._gathering: deque[AtrialBeat] = deque()
-        self._waiting: deque[FarFieldEvent] = deque()
+        self._waiting: deque[VentricularEvent] = deque()
         self._unpaired: deque[AtrialBeat] = deque()
         self._spikes_s: deque[float] = deque(maxlen=8)
         self._av_s: deque[float] = deque(maxlen=_AV_BEATS)
@@ -53,18 +52,30 @@ class BeatFormer:
         self._gap_s = time_s
         self._sinus.interrupt()
 
-    def push(self, findings: Findings, now_s: float, fibrillating: bool) -> list[Event]:
-        for event in findings.atrial:
-            if not (self._gathering and self._gathering[-1].take(event)):
-                self._gathering.append(AtrialBeat(event, event.time_s, {event.wire: event.time_s}))
-        self._waiting.extend(event for event, _ in findings.ventricular)
-        until_s = findings.until_s - SPREAD_S
+    def add_atrial(self, events: list[AtrialEvent]) -> None:
+        beat = self._gathering[-1] if self._gathering else None
+        for event in events:
+            time_s, wire = event.time_s, event.wire
+            if beat and wire not in beat.times_s and time_s - beat.time_s <= SPREAD_S:
+                beat.times_s[wire] = beat.last_s = time_s
+            else:
+                beat = AtrialBeat(event, time_s, time_s, {wire: time_s})
+                self._gathering.append(beat)
+
+    def add_ventricular(self, event: VentricularEvent) -> None:
+        self._waiting.append(event)
+
+    def form(self, known_s: float, now_s: float, fibrillating: bool) -> list[Event]:
+        """The beats and premature beats that follow from the activations up to `known_s`."""
+        until_s = known_s - SPREAD_S
         events: list[Event] = []
         while True:
             a_s = self._gathering[0].time_s if self._gathering else math.inf
             v_s = self._waiting[0].time_s if self._waiting else math.inf
-            self._retire(min(a_s, v_s, until_s), now_s, events)
-            if min(a_s, v_s) >= until_s:
+            next_s = min(a_s, v_s, until_s)
+            if self._unpaired:
+                self._retire(next_s, now_s, events)
+            if next_s == until_s:
                 return events
             if a_s < v_s:
                 self._take_atrial(self._gathering.popleft(), v_s, fibrillating)
@@ -113,14 +124,14 @@ class BeatFormer:
         hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
         if beat.first.contrast > 3 * CLEAR_CONTRAST and (hidden or witnesses == 1):
             return False
-        cycle_s = self._sinus.cycle_s()
-        on_time = cycle_s is not None and 0.85 < (time_s - self._last_a_s) / cycle_s
+        cycle_s = self._sinus.cycle_s
+        on_time = cycle_s is not None and (time_s - self._last_a_s) / cycle_s > 0.85
         return witnesses > 0 and not on_time
 
-    def _take_ventricular(self, event: FarFieldEvent, now_s: float, fibrillating: bool) -> Beat:
+    def _take_ventricular(self, event: VentricularEvent, now_s: float, fibrillating: bool) -> Beat:
         time_s = event.time_s
         rr_s = time_s - self._last_v_s if self._last_v_s > self._gap_s else None
-        noisy = event.shape is not None and event.fit < _POOR_FIT and not fibrillating
+        noisy = 0 < event.fit < _POOR_FIT and not fibrillating
         beat = Beat(time_s, now_s, BeatKind.NORMAL, rr_s, noisy)
         rapid = fibrillating or self._rapid >= _RAPID_BEATS
         paced = self._spike_before(time_s, _V_CAPTURE_S)
@@ -144,9 +155,9 @@ class BeatFormer:
         self._last_v_s = time_s
         return beat
 
-    def _conducting(self, event: FarFieldEvent, paced: bool) -> AtrialBeat | None:
+    def _conducting(self, event: VentricularEvent, paced: bool) -> AtrialBeat | None:
         """The atrial beat that this V answers."""
-        usual_s = median(self._av_s) if self._av_s else None
+        usual_s = middle(self._av_s) if self._av_s else None
         shortest_s, longest_s = _SHORTEST_AV_S, _LONGEST_AV_S
         if usual_s is not None:
             longest_s = min(longest_s, _AV_REACH * usual_s)
@@ -172,7 +183,7 @@ class BeatFormer:
             self._av_s.append(time_s - atrial.time_s)
 
     def _is_early(self, rr_s: float | None) -> bool:
-        return rr_s is not None and bool(self._rr_s) and rr_s < _EARLY_V * median(self._rr_s)
+        return rr_s is not None and bool(self._rr_s) and rr_s < _EARLY_V * middle(self._rr_s)
 
     def _spike_before(self, time_s: float, within_s: float) -> bool:
         if not self._spikes_s or self._spikes_s[-1] < time_s - within_s:

@@ -5,13 +5,13 @@ docs/atrial-wires.md lists the departures.
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from streaming.electrogram.activations import ActivationFinder, Findings
 from streaming.electrogram.beats import BeatFormer
 from streaming.electrogram.quality import Floors
 from streaming.electrogram.rhythm import AtrialRhythm
 from streaming.electrogram.slope import SlopeFilter
-from streaming.electrogram.traces import SHARP, Traces
 from streaming.electrogram.usability import Usability
 from streaming.electrogram.ventricular_runs import VentricularRuns
 from streaming.errors import InputError
@@ -19,12 +19,15 @@ from streaming.events import Activation, Beat, Chamber, Event, PrematureAtrial, 
 from streaming.samples import Samples
 
 _LOWEST_RATE_HZ = 200.0
+_MOST_WIRES = 16
+_HOPS_PER_BEAT_ROUND = 2
 _HOPS_PER_VERDICT = 4
-_READABLE_CONTRAST = 6.0
+_TIME = attrgetter("time_s")
+_A, _V = Chamber.ATRIUM, Chamber.VENTRICLE
 
 
 class ElectrogramDetector:
-    """An activation is emitted within a second, once the first three have passed."""
+    """After the first 3 s, an activation is emitted within 1 s, and a beat within 1.4 s."""
 
     def __init__(self, rate_hz: float, sides: Sequence[Side], floors: Floors | None = None) -> None:
         if not rate_hz >= _LOWEST_RATE_HZ:
@@ -32,10 +35,12 @@ class ElectrogramDetector:
                 f"{rate_hz:g} Hz is too slow for atrial wires, whose deflections last 10 to 40 ms. "
                 "Record at 250 Hz or more."
             )
+        if not 1 <= len(sides) <= _MOST_WIRES:
+            raise InputError(f"Can't read {len(sides)} wires. Choose 1 to {_MOST_WIRES} channels.")
         self._rate_hz = rate_hz
-        self._traces = Traces(len(sides))
+        self._wires = range(len(sides))
         self._slope = SlopeFilter(rate_hz, sides)
-        self._finder = ActivationFinder(self._traces, floors or Floors())
+        self._finder = ActivationFinder(len(sides), floors or Floors())
         self._beats = BeatFormer(sides)
         self._rhythm = AtrialRhythm(len(sides))
         self._runs = VentricularRuns()
@@ -44,49 +49,58 @@ class ElectrogramDetector:
 
     def push(self, samples: Samples) -> list[Event]:
         """Activations, beats, premature atrial beats, episodes of every kind, RhythmSettled."""
-        slope = self._slope
+        slope, finder = self._slope, self._finder
         events: list[Event] = []
-        while len(samples) >= (wanted := slope.wanted):
-            slope.add(samples[:wanted])
-            samples = samples[wanted:]
-            self._traces.advance()
-            self._beats.add_spikes(slope.write(self._traces))
-            for findings in self._finder.step():
-                if findings.until_s > 0:
-                    self._interpret(findings, slope.count / self._rate_hz, events)
-        if len(samples):
-            slope.add(samples)
+        at, length = 0, len(samples)
+        while (stop := at + slope.wanted) <= length:
+            slope.add(samples[at:stop])
+            at = stop
+            if spikes_s := slope.write(finder.traces, finder.end):
+                self._beats.add_spikes(spikes_s)
+            for findings in finder.step():
+                self._take(findings, slope.count / self._rate_hz, events)
+        if at < length:
+            slope.add(samples[at:])
         return events
 
-    def _interpret(self, findings: Findings, now_s: float, events: list[Event]) -> None:
-        rhythm, usability = self._rhythm, self._usability
-        events += usability.push(findings, self._noisy_wires(), rhythm.rapid, now_s)
-        if usability.blind or usability.cause == "no_beats":
-            self._beats.mark_gap(findings.until_s)
-        events += _activations(findings, now_s)
-        for activation in findings.atrial:
-            rhythm.add(activation)
-        for event in self._beats.push(findings, now_s, rhythm.rapid):
-            events.append(event)
-            if isinstance(event, PrematureAtrial):
-                rhythm.add_ectopic(event)
-            elif isinstance(event, Beat):
-                events += self._runs.add(event, rhythm.rapid)
+    def _take(self, findings: Findings, now_s: float, events: list[Event]) -> None:
+        until_s, blindness, atrial, ventricular = findings
+        activations = []
+        if atrial:
+            activations = [Activation(a.time_s, now_s, a.wire, _A) for a in atrial]
+            self._beats.add_atrial(atrial)
+            self._rhythm.add(atrial)
+            self._usability.last_a_s = atrial[-1].time_s
+        for v in ventricular:
+            activations += [
+                Activation(v.time_s, now_s, wire, _V) for wire in self._wires if v.wires >> wire & 1
+            ]
+            activations.sort(key=_TIME)
+            self._beats.add_ventricular(v)
+            self._usability.add_ventricular(v)
+        events += activations
+        if blindness:
+            self._beats.mark_gap(until_s)
+            self._usability.add_blind_hop(until_s, blindness)
         self._hops += 1
+        if self._hops % _HOPS_PER_BEAT_ROUND == 0:
+            self._form_beats(until_s, now_s, events)
         if self._hops % _HOPS_PER_VERDICT == 0:
-            blind = usability.blind or (usability.cause is not None and not findings.atrial)
-            events += self._runs.expire(findings.until_s, now_s)
-            events += rhythm.judge(findings.until_s, now_s, blind)
+            self._judge(until_s, now_s, events)
 
-    def _noisy_wires(self) -> list[bool]:
-        noise = self._finder.quality.noise[SHARP].tolist()
-        levels = self._finder.atria.levels
-        return [0 < a < _READABLE_CONTRAST * n for a, n in zip(levels, noise, strict=True)]
+    def _form_beats(self, until_s: float, now_s: float, events: list[Event]) -> None:
+        rapid = self._rhythm.rapid
+        for event in self._beats.form(until_s, now_s, rapid):
+            events.append(event)
+            if isinstance(event, Beat):
+                events += self._runs.add(event, rapid)
+            elif isinstance(event, PrematureAtrial):
+                self._rhythm.add_ectopic(event)
 
-
-def _activations(findings: Findings, now_s: float) -> list[Activation]:
-    found = [Activation(a.time_s, now_s, a.wire, Chamber.ATRIUM) for a in findings.atrial]
-    for event, wires in findings.ventricular:
-        found += [Activation(event.time_s, now_s, wire, Chamber.VENTRICLE) for wire in wires]
-        found.sort(key=lambda activation: activation.time_s)
-    return found
+    def _judge(self, until_s: float, now_s: float, events: list[Event]) -> None:
+        usability = self._usability
+        events += self._runs.expire(until_s, now_s)
+        events += self._rhythm.judge(until_s, now_s, usability.hides_atria(until_s))
+        events += usability.judge(until_s, now_s, self._rhythm.rapid)
+        if usability.cause == "no_beats":
+            self._beats.mark_gap(until_s)

@@ -9,15 +9,25 @@ import numpy as np
 
 from streaming.electrogram import matching
 from streaming.electrogram.bands import ENERGY_REACH, measure_energy
-from streaming.electrogram.quality import WireQuality
-from streaming.electrogram.traces import BLUNT, GOOD, GRID_HZ, SHARP, Floats, Table, Traces
-from streaming.electrogram.ventricles import Shape, blank_shape
+from streaming.electrogram.traces import (
+    ATRIAL,
+    BLUNT,
+    ENERGY,
+    GOOD,
+    GRID_HZ,
+    RESIDUE,
+    SHARP,
+    Floats,
+    Records,
+    Table,
+)
 
 _CORE = 30
 _SEPARATION = 45
 _MOST_CANDIDATES = 24
 _MOST_TRIALS = 4
 _LEAST_CONTRAST = 10.0
+_LEAST_NOISE = 0.05
 _LEAST_QRS_HZ = 8.0
 """The mean frequency of a T wave's blunt band is lower."""
 _SHARPEST_V = 14.0
@@ -29,26 +39,29 @@ _NEIGHBOURS = (35, 150)
 
 
 def find_first_shape(
-    traces: Traces, quality: WireQuality, start: int, stop: int, *, trust_labels: bool
-) -> Shape | None:
+    traces: Floats, wires: Records, start: int, stop: int, *, trust_labels: bool
+) -> Floats | None:
     """The likeliest V between two indexes. With `trust_labels`, nothing already called A."""
-    wires = np.flatnonzero(quality.faults == GOOD)
-    if not len(wires):
+    good = np.flatnonzero(wires["fault"] == GOOD)
+    if not len(good):
         return None
-    energy = np.zeros_like(traces.bands)
-    measure_energy(traces.bands, energy, ENERGY_REACH, stop + matching.REACH)
-    energy = energy[:, wires]
-    quiet = np.quantile(energy[..., start:stop:5], 0.1, axis=-1) + 0.01
+    whole = np.ascontiguousarray(traces[:, good])
+    whole[RESIDUE : RESIDUE + 2] = whole[[BLUNT, SHARP]]
+    measure_energy(whole, ENERGY_REACH, stop + matching.REACH)
+    energy = whole[ENERGY : ENERGY + 2]
+    sample = np.sort(energy[..., start:stop:5])
+    quiet = sample[..., sample.shape[-1] // 10] + _LEAST_NOISE
     ranked = []
     for at in _common_peaks(energy[BLUNT] / quiet[BLUNT, :, None], start, stop):
-        if trust_labels and traces.atrial[wires, at].mean() >= 0.5:
+        if trust_labels and whole[ATRIAL, :, at].mean() >= 0.5:
             continue
-        likelihood = _v_likelihood(traces.bands[BLUNT, wires], energy, quiet, at, quality)
+        likelihood = _v_likelihood(whole[BLUNT], energy, quiet, at)
         if likelihood is not None:
             ranked.append((likelihood, at))
     for _, at in sorted(ranked, reverse=True)[:_MOST_TRIALS]:
-        shape = _cut_out(traces, wires, energy, at)
-        if _recurs_like_a_v(traces, quality, shape, start, stop):
+        shape = np.zeros((3, len(wires), matching.WIDTH), dtype=np.float32)
+        shape[:, good] = _cut_out(whole, at)
+        if _recurs_like_a_v(traces, wires, shape, start, stop):
             return shape
     return None
 
@@ -67,9 +80,7 @@ def _common_peaks(contrast: Table, start: int, stop: int) -> list[int]:
     return peaks
 
 
-def _v_likelihood(
-    blunt: Floats, energy: Floats, quiet: Table, at: int, quality: WireQuality
-) -> float | None:
+def _v_likelihood(blunt: Floats, energy: Floats, quiet: Table, at: int) -> float | None:
     """Higher is likelier, on a scale of logarithms. None where it can't be a V."""
     core = blunt[:, at - _CORE : at + _CORE + 1].astype(np.float64)
     size = energy[BLUNT, :, at - 8 : at + 9].max(axis=1) + 1e-6
@@ -86,7 +97,6 @@ def _v_likelihood(
         sharpness.mean() > np.log(_SHARPEST_V)
         or np.median(mean_hz) < _LEAST_QRS_HZ
         or coherence < _LEAST_COHERENCE
-        or size.max() < quality.floors.energy_uv2_per_ms2
     ):
         return None
     near, far = _NEIGHBOURS
@@ -97,28 +107,23 @@ def _v_likelihood(
     return float(4 * coherence - sharpness.mean() + follows_an_a + 0.3 * np.log(size).mean())
 
 
-def _cut_out(traces: Traces, wires: Table, energy: Floats, at: int) -> Shape:
+def _cut_out(traces: Floats, at: int) -> Floats:
     """The middle of the beat, less any part that is surely an A. Later beats fill in the rest."""
-    shape = blank_shape(traces.n_wires, traces.time_s(at))
+    shape = np.zeros((3, traces.shape[1], matching.WIDTH), dtype=np.float32)
     span = slice(at - _CORE, at + _CORE + 1)
     middle = slice(matching.REACH - _CORE, matching.REACH + _CORE + 1)
-    peak = energy[BLUNT, :, at - 8 : at + 9].max(axis=1, keepdims=True)
-    sharpness = energy[SHARP, :, span] / (peak + 1e-6)
+    peak = traces[ENERGY + BLUNT, :, at - 8 : at + 9].max(axis=1, keepdims=True)
+    sharpness = traces[ENERGY + SHARP, :, span] / (peak + 1e-6)
     limit = min(max(4 * sharpness.max(axis=1).min(), 4.0), 2 * _SHARPEST_V)
-    for row, wire in enumerate(wires.tolist()):
-        clean = np.convolve(sharpness[row] > limit, np.ones(21), "same") == 0
-        shape.waves[:, wire, middle] = traces.bands[:, wire, span] * clean
-        shape.counts[wire, middle] = clean
+    clean = np.array([np.convolve(row > limit, np.ones(21), "same") == 0 for row in sharpness])
+    shape[: matching.COUNT, :, middle] = traces[[BLUNT, SHARP], :, span] * clean
+    shape[matching.COUNT, :, middle] = clean
     return shape
 
 
-def _recurs_like_a_v(
-    traces: Traces, quality: WireQuality, shape: Shape, start: int, stop: int
-) -> bool:
-    rows = np.zeros((200, 3))
-    found = matching.find_matches(
-        traces.bands, shape.waves, quality.usual_noise, quality.faults, start, stop, rows
-    )
-    intervals_s = np.diff(rows[:found, 0][rows[:found, 1] >= _RECURRING_FIT]) / GRID_HZ
+def _recurs_like_a_v(traces: Floats, wires: Records, shape: Floats, start: int, stop: int) -> bool:
+    rows = np.zeros((100, 2))
+    found = matching.find_matches(traces, wires, shape, _RECURRING_FIT, start, stop, rows)
+    intervals_s = np.diff(rows[:found, 0]) / GRID_HZ
     intervals_s = intervals_s[intervals_s > 0.08]
     return len(intervals_s) > 0 and bool(np.mean(intervals_s < _FASTEST_V_S) < 0.25)

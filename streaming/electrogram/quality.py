@@ -4,26 +4,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streaming.electrogram.traces import BLUNT, GOOD, HOP, SHARP, Flags, Floats, Table, Traces
+from streaming.electrogram.inner import inner
+from streaming.electrogram.traces import (
+    FAULT,
+    FLAT,
+    GOOD,
+    HOP,
+    NOISY,
+    SHARP,
+    SLOPE,
+    Floats,
+    Records,
+    peak_near,
+)
 from streaming.kernel import kernel
-
-FLAT = 3
-"""A fault beside those of `traces`."""
 
 _BLOCK = 20
 _BLOCKS = 8
 FLOOR_REACH = _BLOCK * _BLOCKS
 _FLOOR_STEP = 0.15
-_FLAT_HOPS = 8
+_FLAT_HOPS = 6
 _WANDER_REACH = 125
+_READABLE_CONTRAST = 4.0
 
 
 @dataclass(frozen=True, slots=True)
 class Floors:
     """Absolute limits, which belong to the recorder. Above them, tracked noise sets the limit.
 
-    Dubé et al. have 1000 and 20, for a global energy on their Holter. A wire with an A of 0.3 mV
-    would never reach those.
+    Dubé et al. have 1000 and 20, on their Holter. A wide A of 0.3 mV would never reach those.
     """
 
     energy_uv2_per_ms2: float = 2.0
@@ -32,88 +41,58 @@ class Floors:
     """A wire whose slope stays under this is flat."""
 
 
-class WireQuality:
-    def __init__(self, n_wires: int, floors: Floors) -> None:
-        self.floors = floors
-        self.usual_noise: Table = np.zeros((2, n_wires))
-        """For each band and wire, the energy of the quietest moments over the last two seconds."""
-        self.noise: Table = np.zeros((2, n_wires))
-        """The same, raised at once by a burst."""
-        self.faults: Flags = np.zeros(n_wires, dtype=np.uint8)
-        self._still_hops = np.zeros(n_wires, dtype=np.int64)
-
-    def update(self, traces: Traces, centre: int) -> None:
-        """Judge the hop around this index."""
-        _update(
-            traces.bands,
-            traces.slope,
-            traces.faults,
-            centre,
-            self.floors.disconnected_uv_per_ms,
-            self.usual_noise,
-            self.noise,
-            self.faults,
-            self._still_hops,
-        )
-
-
 @kernel
-def _update(
-    bands: Floats,
-    slope: Floats,
-    faults: Flags,
-    centre: int,
-    disconnected: float,
-    usual_noise: Table,
-    noise: Table,
-    verdicts: Flags,
-    still_hops: Table,
-) -> None:
-    for wire in range(len(slope)):
-        fault = fault_near(faults, wire, centre, HOP // 2 + 2 * _BLOCK)
-        moving = False
-        for value in slope[wire, centre - HOP // 2 : centre + HOP]:
-            moving |= abs(value) > disconnected
-        still_hops[wire] = 0 if moving else still_hops[wire] + 1
-        verdicts[wire] = FLAT if fault == GOOD and still_hops[wire] >= _FLAT_HOPS else fault
-        for band in (BLUNT, SHARP):
-            floor = noise_floor(bands[band, wire], centre)
-            usual = usual_noise[band, wire]
+def judge_wires(traces: Floats, wires: Records, centre: int, disconnected: float) -> int:
+    """Update each wire's fault and noise for the hop around `centre`.
+
+    Returns GOOD if any wire can be read, and otherwise the reason why none can.
+    """
+    readable, reason = False, GOOD
+    for w in range(len(wires)):
+        wire = wires[w]
+        fault = int(peak_near(traces, FAULT, w, centre, HOP // 2 + 2 * _BLOCK))
+        wire.still_hops += 1
+        for at in range(centre - HOP // 2, centre + HOP):
+            if abs(traces[SLOPE, w, at]) > disconnected:
+                wire.still_hops = 0
+                break
+        wire.fault = FLAT if fault == GOOD and wire.still_hops >= _FLAT_HOPS else fault
+        for band in range(2):
+            floor, usual = noise_floor(traces[band, w], centre), wire.usual_noise[band]
             if fault == GOOD:
-                # Capped, so that a burst is forgotten as soon as it ends.
+                # Capped both ways, so that a burst is slow to be learned and is soon forgotten.
                 step = _FLOOR_STEP * (min(floor, 4 * usual) - usual)
-                usual = min(usual + step, 4 * floor) if usual > 1e-6 else floor
-            usual_noise[band, wire] = usual
-            noise[band, wire] = max(usual, floor)
+                usual = min(usual + step, 4 * floor) if usual > 1e-3 else floor
+            wire.usual_noise[band] = usual
+            wire.noise[band] = max(usual, floor)
+        drowned = wire.fault == GOOD and 0 < wire.a_energy < _READABLE_CONTRAST * wire.noise[SHARP]
+        readable |= wire.fault == GOOD and not drowned
+        reason = max(reason, NOISY if drowned else wire.fault)
+    return GOOD if readable else reason
 
 
-@kernel
+@inner
 def noise_floor(band: Floats, at: int) -> float:
     """The energy of the quietest 40 ms on the noisier side, so that a burst's edge counts."""
     floor = 0.0
-    for first in (at - FLOOR_REACH, at):
+    for side in range(2):
+        source = band[at - side * FLOOR_REACH :]
         quietest = np.inf
-        for block in range(first, first + FLOOR_REACH, _BLOCK):
+        for block in range(_BLOCKS):
             total = np.float32(0)
-            for value in band[block : block + _BLOCK]:
-                total += value * value
+            for near in range(_BLOCK):
+                total += source[block * _BLOCK + near] * source[block * _BLOCK + near]
             quietest = min(quietest, total / _BLOCK)
         floor = max(floor, quietest)
     return floor
 
 
-@kernel
-def fault_near(faults: Flags, wire: int, at: int, reach: int) -> int:
-    worst = GOOD
-    for fault in faults[wire, at - reach : at + reach]:
-        worst = max(worst, fault)
-    return worst
-
-
-@kernel
-def wander_gain(slope: Floats, wire: int, at: int) -> float:
+@inner
+def wander_gain(traces: Floats, wire: int, at: int) -> float:
     """The paper's equation 14, held to 0..1, on the baseline's shift across 250 ms."""
     shift_uv = 0.0
-    for offset in range(-_WANDER_REACH, _WANDER_REACH):
-        shift_uv += 2 * slope[wire, at + offset] * (1 - abs(offset) / _WANDER_REACH)
+    for offset in range(1, _WANDER_REACH, 2):
+        slopes = traces[SLOPE, wire, at - offset] + traces[SLOPE, wire, at + offset]
+        shift_uv += slopes * (_WANDER_REACH - offset)
+    shift_uv *= 4 / _WANDER_REACH
     return min(max(1 - 0.25 * (abs(shift_uv) - 700) / 500, 0.0), 1.0)

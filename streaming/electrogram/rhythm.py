@@ -1,13 +1,15 @@
 """AF and flutter, from the rate and regularity of the atria themselves."""
 
 import math
+from bisect import bisect
 from collections import deque
-from dataclasses import dataclass
 from itertools import pairwise
-from statistics import median
+from operator import sub
+from typing import NamedTuple
 
+from streaming.electrogram.activations import AtrialEvent
 from streaming.electrogram.atria import CLEAR_CONTRAST
-from streaming.electrogram.local_events import LocalEvent
+from streaming.electrogram.middle import middle
 from streaming.events import (
     EpisodeEnd,
     EpisodeKind,
@@ -21,20 +23,21 @@ from streaming.events import (
 _RAPID_S = 0.3
 """200 a minute: above any sinus tachycardia at rest, and below a flutter slowed by drugs."""
 _WINDOW_S = 3.0
-_HISTORY_S = 10.0
+_HISTORY = 50
+"""Activations kept for each wire: 8 s or more."""
 _RAPID_SHARE = 0.55
 _SLOW_SHARE = 0.25
 _START_VERDICTS = 4
 _END_VERDICTS = 3
-_SWITCH_VERDICTS = 10
+_VERDICTS_PER_REVIEW = 4
+_SWITCH_REVIEWS = 3
 _FLUTTER_SPREAD = 0.025
 """The median distance of a cycle from the median cycle, as a share of it."""
 _FASTEST_FLUTTER_S = 0.165
 _TRIGGER_S = 0.9
 
 
-@dataclass(frozen=True, slots=True)
-class _Verdict:
+class _Verdict(NamedTuple):
     rapid: bool
     wires: list[int]
 
@@ -43,29 +46,30 @@ class AtrialRhythm:
     """Judged once a second, over the last three."""
 
     def __init__(self, n_wires: int) -> None:
-        self._events: list[deque[LocalEvent]] = [deque() for _ in range(n_wires)]
+        self._times_s: list[list[float]] = [[-math.inf] for _ in range(n_wires)]
+        self._contrasts: list[list[float]] = [[0.0] for _ in range(n_wires)]
         self._last_rapid_s = -math.inf
         """The end of the latest short cycle on any wire."""
         self._ectopics: deque[PrematureAtrial] = deque(maxlen=32)
         self._open: EpisodeStart | None = None
         self._streak = 0
         """Verdicts in a row against the present state."""
+        self._verdicts = 0
         self._other_kind = 0
         self._through_s = 0.0
         self.rapid = False
         """The last verdict. It leads the episode at both ends."""
 
-    @property
-    def in_episode(self) -> bool:
-        return self._open is not None
-
-    def add(self, event: LocalEvent) -> None:
-        events = self._events[event.wire]
-        if events and event.time_s - events[-1].time_s < _RAPID_S:
-            self._last_rapid_s = event.time_s
-        events.append(event)
-        while events[0].time_s < event.time_s - _HISTORY_S:
-            events.popleft()
+    def add(self, events: list[AtrialEvent]) -> None:
+        for time_s, wire, contrast, _ in events:
+            times_s, contrasts = self._times_s[wire], self._contrasts[wire]
+            if time_s - times_s[-1] < _RAPID_S:
+                self._last_rapid_s = time_s
+            times_s.append(time_s)
+            contrasts.append(contrast)
+        if len(times_s) > 2 * _HISTORY:
+            for kept in (*self._times_s, *self._contrasts):
+                del kept[:-_HISTORY]
 
     def add_ectopic(self, ectopic: PrematureAtrial) -> None:
         self._ectopics.append(ectopic)
@@ -92,7 +96,7 @@ class AtrialRhythm:
         self._streak += 1
         if self._streak < _START_VERDICTS:
             return []
-        start_s = max(median(self._run_start_s(wire) for wire in verdict.wires), self._through_s)
+        start_s = max(middle(self._run_start_s(wire) for wire in verdict.wires), self._through_s)
         kind, evidence = self._describe(verdict.wires, start_s)
         trigger = next((e for e in self._ectopics if abs(e.time_s - start_s) < _TRIGGER_S), None)
         if trigger is not None:
@@ -123,9 +127,12 @@ class AtrialRhythm:
             return [EpisodeEnd(episode.kind, episode.start_s, self._through_s, now_s)]
         self._streak = 0
         self._through_s = max(self._through_s, self._last_rapid_s)
+        self._verdicts += 1
+        if self._verdicts % _VERDICTS_PER_REVIEW:
+            return []
         kind, evidence = self._describe(verdict.wires, episode.start_s)
         self._other_kind = 0 if kind is episode.kind else self._other_kind + 1
-        if self._other_kind < _SWITCH_VERDICTS:
+        if self._other_kind < _SWITCH_REVIEWS:
             return []
         self._open, self._other_kind = EpisodeStart(kind, self._through_s, now_s, evidence), 0
         return [EpisodeEnd(episode.kind, episode.start_s, self._through_s, now_s), self._open]
@@ -136,12 +143,12 @@ class AtrialRhythm:
         if self._last_rapid_s < from_s and self._open is None:
             return _Verdict(False, [])
         rapid, steady, slow = [], 0, 0
-        for wire, events in enumerate(self._events):
-            recent = [event for event in events if event.time_s > from_s]
-            if len(recent) < 2 or median(e.contrast for e in recent) < CLEAR_CONTRAST:
+        for wire, times_s in enumerate(self._times_s):
+            first = bisect(times_s, from_s)
+            if len(times_s) - first < 2 or middle(self._contrasts[wire][first:]) < CLEAR_CONTRAST:
                 continue
-            cycles_s = _cycles_s([event.time_s for event in recent])
-            share = sum(cycle_s for cycle_s in cycles_s if cycle_s < _RAPID_S) / _WINDOW_S
+            cycles_s = _cycles_s(times_s[first:])
+            share = sum([cycle_s for cycle_s in cycles_s if cycle_s < _RAPID_S]) / _WINDOW_S
             if share >= _RAPID_SHARE:
                 rapid.append(wire)
             elif share < _SLOW_SHARE:
@@ -154,7 +161,7 @@ class AtrialRhythm:
 
     def _run_start_s(self, wire: int) -> float:
         """Where this wire's short cycles began. One long cycle may be a wave that was missed."""
-        times_s = [event.time_s for event in self._events[wire]]
+        times_s = self._times_s[wire]
         start_s, long_s = times_s[-1], 0.0
         for later_s, earlier_s in pairwise(reversed(times_s)):
             if later_s - earlier_s < _RAPID_S:
@@ -166,11 +173,11 @@ class AtrialRhythm:
     def _describe(self, wires: list[int], start_s: float) -> tuple[EpisodeKind, Evidence]:
         cycles, spreads = [], []
         for wire in wires:
-            times_s = [event.time_s for event in self._events[wire] if event.time_s >= start_s]
+            times_s = self._times_s[wire][bisect(self._times_s[wire], start_s) :][-_HISTORY:]
             cycles_s = [c for c in _cycles_s(times_s) if c < _RAPID_S] or [_RAPID_S]
-            cycles.append(median(cycles_s))
-            spreads.append(median(abs(c - cycles[-1]) for c in cycles_s) / cycles[-1])
-        cycle_s, spread = median(cycles), median(spreads)
+            cycles.append(middle(cycles_s))
+            spreads.append(middle([abs(c - cycles[-1]) for c in cycles_s]) / cycles[-1])
+        cycle_s, spread = middle(cycles), middle(spreads)
         flutter = spread < _FLUTTER_SPREAD and cycle_s > _FASTEST_FLUTTER_S
         evidence: Evidence = {"atrial_rate_bpm": 60 / cycle_s, "atrial_cycle_spread": spread}
         return EpisodeKind.FLUTTER if flutter else EpisodeKind.AF, evidence
@@ -178,12 +185,12 @@ class AtrialRhythm:
 
 def _cycles_s(times_s: list[float]) -> list[float]:
     """Intervals, joined in pairs if they alternate strictly: then each cycle was counted twice."""
-    intervals_s = [later - earlier for earlier, later in pairwise(times_s)]
+    intervals_s = list(map(sub, times_s[1:], times_s))
     if len(intervals_s) < 6:
         return intervals_s
-    to_next = median(abs(a - b) for a, b in pairwise(intervals_s))
+    to_next = middle(map(abs, map(sub, intervals_s[1:], intervals_s)))
     if to_next > 0.025:
-        to_second = median(abs(a - b) for a, b in zip(intervals_s, intervals_s[2:], strict=False))
+        to_second = middle(map(abs, map(sub, intervals_s[2:], intervals_s)))
         if to_second < 0.15 * to_next:
-            return [later - earlier for earlier, later in pairwise(times_s[::2])]
+            return list(map(sub, times_s[2::2], times_s[::2]))
     return intervals_s

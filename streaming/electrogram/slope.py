@@ -7,15 +7,15 @@ import numpy as np
 
 from streaming.electrogram.spikes import is_spike, spike_reach
 from streaming.electrogram.traces import (
+    FAULT,
     GOOD,
     GRID_HZ,
     HOP,
     MISSING,
     RAILED,
-    Flags,
+    SLOPE,
     Floats,
     Table,
-    Traces,
 )
 from streaming.events import Side
 from streaming.kernel import kernel
@@ -59,7 +59,7 @@ class SlopeFilter:
         longest = self._kept + math.ceil(HOP / GRID_HZ * rate_hz) + 1
         self._raw = np.full((longest, len(sides)), np.nan, dtype=np.float32)
         self._steps = np.zeros((len(sides), longest), dtype=np.float32)
-        self._states = np.zeros((len(sides), longest), dtype=np.uint8)
+        self._states = np.zeros_like(self._steps)
         self._taps = _smoothing_taps(rate_hz)
         self._hum = np.zeros((len(sides), _HUM_WAVES.shape[1] + 1))
         """For each wire, the size of each wave, and last the usual size of what they leave."""
@@ -81,21 +81,19 @@ class SlopeFilter:
         self.count += n
         self.wanted -= n
 
-    def write(self, traces: Traces) -> list[float]:
-        """Returns the times of the hop's pacing spikes."""
+    def write(self, traces: Floats, end: int) -> list[float]:
+        """`end` is the index of the present moment. Returns the times of the hop's pacing spikes."""
         raw, spikes = self._raw[: self._filled], self._spikes
-        start = traces.end - SLOPE_LAG - HOP
-        first = start + traces.origin
+        start = end - SLOPE_LAG - HOP
+        first = self._hops * HOP - SLOPE_LAG
         per_grid = self._rate_hz / GRID_HZ
         row = first * per_grid - (self.count - self._filled)
         _difference(raw, self._rate_hz, self._steps, self._states)
         found = _cut_spikes(
             raw, self._steps, self._reach, self._both_sides, row, per_grid, first, spikes
         )
-        _resample(
-            self._steps, self._states, self._taps, row, per_grid, traces.slope, traces.faults, start
-        )
-        _clean(traces.slope, start, first, self._hum, self._tails, spikes, found)
+        _resample(self._steps, self._states, self._taps, row, per_grid, traces, start)
+        _clean(traces, start, first, self._hum, self._tails, spikes, found)
         self._raw[: self._kept] = raw[-self._kept :]
         self._filled = self._kept
         self._hops += 1
@@ -121,7 +119,7 @@ def _smoothing_taps(rate_hz: float) -> Floats:
 
 
 @kernel
-def _difference(raw: Samples, rate_hz: float, steps: Floats, states: Flags) -> None:
+def _difference(raw: Samples, rate_hz: float, steps: Floats, states: Floats) -> None:
     longest_gap, rail = int(_BRIDGED_GAP_S * rate_hz), int(_RAIL_S * rate_hz)
     for wire in range(raw.shape[1]):
         last = np.nan
@@ -178,12 +176,11 @@ def _cut_spikes(
 @kernel
 def _resample(
     steps: Floats,
-    states: Flags,
+    states: Floats,
     taps: Floats,
     first_row: float,
     per_grid: float,
-    slope: Floats,
-    faults: Flags,
+    traces: Floats,
     start: int,
 ) -> None:
     width = taps.shape[1]
@@ -195,19 +192,19 @@ def _resample(
             total = np.float32(0)
             for tap in range(width):
                 total += taps[phase, tap] * steps[wire, whole + 1 - width // 2 + tap]
-            slope[wire, start + at] = total
-            faults[wire, start + at] = states[wire, whole]
+            traces[SLOPE, wire, start + at] = total
+            traces[FAULT, wire, start + at] = states[wire, whole]
 
 
 @kernel
 def _clean(
-    slope: Floats, start: int, first: int, hum: Table, tails: Table, spikes: Table, found: int
+    traces: Floats, start: int, first: int, hum: Table, tails: Table, spikes: Table, found: int
 ) -> None:
     """Subtract hum, and the polarisation that dies away after a spike.
 
-    A notch filter would ring after each A. This canceller's error is clipped, so an A can't move it.
+    A notch would ring after each A. This canceller's error is clipped, so an A can't move it.
     """
-    waves = _HUM_WAVES.shape[1]
+    slope, waves = traces[SLOPE], _HUM_WAVES.shape[1]
     spike = 0
     for at in range(HOP):
         if spike < found and first + at >= spikes[spike + 1] - _SPIKE_BLANK:

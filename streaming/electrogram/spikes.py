@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.electrogram.inner import inner
 
 _LEAST_SPIKE_UV = 250.0
 _LEAST_ECHO_UV = 60.0
 """The same spike, on a wire further from the pacing wires."""
 _FLANK_SHARE = 0.3
 """Beside a spike the signal stays within this share of its height, polarisation included."""
-_ONE_SIDED_SHARE = 0.22
+_ONE_SIDED_SHARE = 0.18
 """Even a lopsided A has a second lobe larger than this."""
 
 _NONE, _NARROW, _ONE_SIDED = 0, 1, 2
@@ -21,7 +21,7 @@ def spike_reach(rate_hz: float) -> int:
     return max(2, round(0.0025 * rate_hz))
 
 
-@kernel
+@inner
 def is_spike(
     raw: NDArray[np.float32], at: int, reach: int, both_sides: bool, alone_will_do: bool
 ) -> bool:
@@ -43,14 +43,17 @@ def is_spike(
     return both_sides and narrow == wires and wires >= 2 and tallest >= _LEAST_SPIKE_UV
 
 
-@kernel
+@inner
 def _shape(raw: NDArray[np.float32], wire: int, at: int, reach: int) -> int:
     base = raw[at - reach, wire]
     height = raw[at, wire] - base
-    lowest = 0.0
+    shape = _ONE_SIDED
     for offset in range(-2 * reach, 2 * reach + 1):
         share = (raw[at + offset, wire] - base) / height
-        if not abs(share) <= (1.0 if abs(offset) < reach else _FLANK_SHARE):
+        within = abs(offset) < reach
+        # At a low rate, the far end of the flank may already hold the paced A.
+        if offset < 1.5 * reach and not abs(share) <= (1.0 if within else _FLANK_SHARE):
             return _NONE
-        lowest = min(lowest, share)
-    return _ONE_SIDED if lowest > -_ONE_SIDED_SHARE else _NARROW
+        if (-share if within else abs(share)) > _ONE_SIDED_SHARE:
+            shape = _NARROW
+    return shape

@@ -1,7 +1,8 @@
-"""The last few seconds of each wire, in every form that the detector works on.
+"""What the kernels share: the last few seconds of each wire, and what is known about that wire.
 
 Whatever the input's rate, the work is done at the 500 Hz of Dubé et al. 2009, a quarter of a second
-at a time. Lengths in this package that carry no unit are samples of that grid, 2 ms each.
+at a time. Lengths and times in this package that carry no unit are samples of that grid, 2 ms each,
+and times are indexes into the traces.
 """
 
 from typing import TypeAlias
@@ -9,65 +10,67 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from streaming.electrogram.inner import inner
+from streaming.kernel import kernel
+
 Floats: TypeAlias = NDArray[np.float32]
 Table: TypeAlias = NDArray[np.float64]
-Flags: TypeAlias = NDArray[np.uint8]
+Records: TypeAlias = NDArray[np.void]
 
 GRID_HZ = 500.0
 HOP = 125
-HISTORY = 2000
-"""Always held, up to `Traces.end`."""
+HISTORY = 14 * HOP
+LENGTH = HISTORY + 8 * HOP
 
+# The traces are one array (plane, wire, time). They slide instead of wrapping round, so that
+# kernels see plain runs of memory.
 BLUNT, SHARP = 0, 1
-"""The two bands. A far-field V is mostly blunt, and a local A mostly sharp."""
+"""The two bands of the slope. A far-field V is mostly blunt, and a local A mostly sharp."""
+RESIDUE = 2
+"""Plus a band: that band, less the ventricular beats of known shape."""
+ENERGY = 4
+"""Plus a band: the energy of its residue."""
+SLOPE = 6
+"""In uV/ms, without hum or pacing spikes."""
+FAULT = 7
+ATRIAL = 8
+"""1 around each A."""
+PLANES = 9
 
-GOOD, MISSING, RAILED = 0, 1, 2
+GOOD, MISSING, RAILED, FLAT, NOISY = range(5)
 
-_LENGTH = HISTORY + 6 * HOP
+WIRE = np.dtype(
+    [
+        ("fault", np.int64),
+        ("still_hops", np.int64),
+        ("usual_noise", np.float64, 2),  # by band: the quietest moments of the last two seconds
+        ("noise", np.float64, 2),  # the same, raised at once by a burst
+        ("v_energy", np.float64, 2),  # by band: of the commonest V
+        ("a_energy", np.float64),  # sharp, of the usual A; 0 until one is seen
+        ("a_sharpness", np.float64),  # its sharp over its blunt energy
+        ("a_age", np.int64),  # hops since the last A
+    ]
+)
 
 
-class Traces:
-    """Each array's last axis is time. Grid sample `i` lies at index `i - origin`.
+@kernel
+def slide(traces: Floats, shift: int) -> None:
+    for plane in range(PLANES):
+        for wire in range(traces.shape[1]):
+            # In pieces that don't overlap, which the processor copies many samples at a time.
+            for first in range(0, HISTORY, shift):
+                target = traces[plane, wire, first : min(first + shift, HISTORY)]
+                source = traces[plane, wire, first + shift :]
+                for at in range(len(target)):
+                    target[at] = source[at]
+            spare = traces[plane, wire, HISTORY:]
+            for at in range(len(spare)):
+                spare[at] = 0
 
-    They slide instead of wrapping round, so that kernels see plain runs of memory.
-    """
 
-    def __init__(self, n_wires: int) -> None:
-        self.n_wires = n_wires
-        self.origin = -HISTORY
-        self.end = HISTORY
-        """The index of the present moment. Each step is filled in up to its own lag behind it."""
-        self.slope: Floats = np.zeros((n_wires, _LENGTH), dtype=np.float32)
-        """In uV/ms, without hum or pacing spikes."""
-        self.faults: Flags = np.zeros((n_wires, _LENGTH), dtype=np.uint8)
-        self.bands: Floats = np.zeros((2, n_wires, _LENGTH), dtype=np.float32)
-        self.residue: Floats = np.zeros_like(self.bands)
-        """The bands, less the ventricular beats of known shape."""
-        self.energy: Floats = np.zeros_like(self.bands)
-        """Of the residue."""
-        self.atrial: Flags = np.zeros_like(self.faults)
-        """Where an A was found."""
-
-    def advance(self) -> None:
-        """Make room for one more hop."""
-        if self.end + HOP > _LENGTH:
-            shift = self.end - HISTORY
-            for array in (
-                self.slope,
-                self.faults,
-                self.bands,
-                self.residue,
-                self.energy,
-                self.atrial,
-            ):
-                array[..., :HISTORY] = array[..., shift : self.end]
-                array[..., HISTORY:] = 0
-            self.origin += shift
-            self.end = HISTORY
-        self.end += HOP
-
-    def time_s(self, index: float) -> float:
-        return (index + self.origin) / GRID_HZ
-
-    def index(self, time_s: float) -> float:
-        return time_s * GRID_HZ - self.origin
+@inner
+def peak_near(traces: Floats, plane: int, wire: int, at: int, reach: int) -> float:
+    peak = np.float32(0)
+    for near in range(at - reach, at + reach + 1):
+        peak = max(peak, traces[plane, wire, near])
+    return float(peak)

@@ -3,17 +3,18 @@
 import math
 from collections import Counter, deque
 
-from streaming.electrogram.activations import Findings
-from streaming.electrogram.quality import FLAT
-from streaming.electrogram.traces import GOOD, GRID_HZ, HOP, MISSING, RAILED
+from streaming.electrogram.activations import VentricularEvent
+from streaming.electrogram.traces import FLAT, GRID_HZ, HOP, MISSING, NOISY, RAILED
 from streaming.events import EpisodeEnd, EpisodeKind, EpisodeStart, Event
 
 _HOP_S = HOP / GRID_HZ
-_CAUSES = {MISSING: "missing", RAILED: "railed", FLAT: "flat"}
-_BLIND_S = 2.0
+_CAUSES = {MISSING: "missing", RAILED: "railed", FLAT: "flat", NOISY: "noise"}
+_BLIND_HOPS = 6
+_BLIND_WINDOW_S = 2.0
 _NO_BEATS_S = 6.0
-_NO_ATRIA_S = 9.0
-_LONGEST_RR_S = 3.0
+_NO_ATRIA_S = 8.0
+_LONGEST_CYCLE_S = 3.0
+_RESUMING_BEATS = 3
 _STEADY_BEATS = 12
 """After this many well-matched beats in a row, these wires are known to show the ventricles."""
 _GOOD_FIT = 0.6
@@ -23,60 +24,54 @@ class Usability:
     def __init__(self) -> None:
         self.cause: str | None = None
         """Of the open episode."""
-        self.blind = False
-        """No wire could be read in the last hop."""
+        self.last_a_s = 0.0
         self._start_s = 0.0
         self._end_s = 0.0
-        self._seen_s = 0.0
-        self._blind_causes: deque[str] = deque(maxlen=round(_BLIND_S / _HOP_S))
-        self._a_s = 0.0
-        self._v_s: deque[float] = deque([-math.inf] * 3, maxlen=3)
+        self._blind: deque[tuple[float, int]] = deque([(-math.inf, MISSING)], maxlen=_BLIND_HOPS)
+        self._v_s: deque[float] = deque([-math.inf], maxlen=_RESUMING_BEATS)
         self._beating_s = 0.0
         self._steady_beats = 0
 
-    def push(
-        self, findings: Findings, noisy: list[bool], atria_rapid: bool, now_s: float
-    ) -> list[Event]:
-        until_s = findings.until_s
-        self._note(findings, noisy)
+    def add_blind_hop(self, until_s: float, reason: int) -> None:
+        self._blind.append((until_s, reason))
+
+    def add_ventricular(self, event: VentricularEvent) -> None:
+        if self._steady_beats < _STEADY_BEATS:
+            steady = event.fit > _GOOD_FIT and event.time_s - self._v_s[-1] < _LONGEST_CYCLE_S
+            self._steady_beats = self._steady_beats + 1 if steady else 0
+        self._v_s.append(event.time_s)
+        self._beating_s = event.time_s
+
+    def hides_atria(self, until_s: float) -> bool:
+        return self._is_blind(until_s) or until_s - self.last_a_s > _LONGEST_CYCLE_S
+
+    def judge(self, until_s: float, now_s: float, atria_rapid: bool) -> list[Event]:
         # Bipolar wires may never show a V. Their AF is still plain to see.
         by_atria = atria_rapid and self._steady_beats < _STEADY_BEATS
         if by_atria:
             self._beating_s = until_s
         if self.cause is None:
             return self._watch(until_s, now_s)
-        beating = by_atria or self._v_s[0] > max(self._start_s, until_s - 2 * _LONGEST_RR_S)
-        if self.blind or not beating or until_s - self._a_s > _LONGEST_RR_S:
+        resumed_s = until_s - _LONGEST_CYCLE_S if by_atria else self._v_s[0]
+        if resumed_s < until_s - 2 * _LONGEST_CYCLE_S or self.hides_atria(until_s):
             return []
-        resumed_s = self._a_s if self.cause == "no_atrial" else self._v_s[0] - _HOP_S
-        self._end_s = max(until_s - _BLIND_S if by_atria else resumed_s, self._start_s)
+        if not by_atria and resumed_s <= self._start_s:
+            return []
+        self._end_s = max(resumed_s - _HOP_S, self._blind[-1][0], self._start_s)
         self.cause = None
         return [EpisodeEnd(EpisodeKind.UNUSABLE, self._start_s, self._end_s, now_s)]
 
-    def _note(self, findings: Findings, noisy: list[bool]) -> None:
-        faults = findings.faults
-        self.blind = all(f != GOOD or n for f, n in zip(faults, noisy, strict=True))
-        if self.blind:
-            self._blind_causes.append("noise" if GOOD in faults else _CAUSES[min(faults)])
-        else:
-            self._seen_s = findings.until_s
-        if findings.atrial:
-            self._a_s = findings.atrial[-1].time_s
-        for event, _ in findings.ventricular:
-            steady = event.fit > _GOOD_FIT and event.time_s - self._v_s[-1] < _LONGEST_RR_S
-            if self._steady_beats < _STEADY_BEATS:
-                self._steady_beats = self._steady_beats + 1 if steady else 0
-            self._v_s.append(event.time_s)
-            self._beating_s = event.time_s
+    def _is_blind(self, until_s: float) -> bool:
+        return len(self._blind) == _BLIND_HOPS and self._blind[0][0] > until_s - _BLIND_WINDOW_S
 
     def _watch(self, until_s: float, now_s: float) -> list[Event]:
-        if until_s - self._seen_s >= _BLIND_S:
-            self.cause = Counter(self._blind_causes).most_common(1)[0][0]
-            start_s = min(self._seen_s, self._beating_s + 1)
+        if self._is_blind(until_s):
+            self.cause = _CAUSES[Counter(why for _, why in self._blind).most_common(1)[0][0]]
+            start_s = min(self._blind[0][0] - _HOP_S, self._beating_s + 1)
         elif until_s - self._beating_s > _NO_BEATS_S:
             self.cause, start_s = "no_beats", self._beating_s
-        elif until_s - self._a_s > _NO_ATRIA_S:
-            self.cause, start_s = "no_atrial", self._a_s
+        elif until_s - self.last_a_s > _NO_ATRIA_S:
+            self.cause, start_s = "no_atrial", self.last_a_s
         else:
             return []
         self._start_s = max(start_s, self._end_s)
