@@ -69,6 +69,35 @@ class WireScore:
             total = getattr(self, name)
             total += getattr(other, name)
 
+    def figures(self) -> dict[str, float | None]:
+        """Shares are 0..1, and None where there was nothing to count."""
+        figures: dict[str, float | None] = {}
+        for prefix, counts in (("", self.outside), ("af_", self.inside)):
+            figures |= {
+                f"{prefix}found": _share(counts["found"], counts["true"]),
+                f"{prefix}false": _share(counts["called"] - counts["found"], counts["true"]),
+                f"{prefix}labelled_right": _share(counts["labelled"], counts["found"]),
+            }
+        return figures | {
+            "premature_found": _share(self.premature["found"], self.premature["true"]),
+            "premature_right": _share(self.premature["found"], self.premature["called"]),
+            "side_right": _share(self.premature["sided"], self.premature["found"]),
+            "beats_found": _share(self.beats["found"], self.beats["true"]),
+            "beats_right": _share(self.beats["found"], self.beats["called"]),
+            "class_right": _share(self.beats["classed"], self.beats["found"]),
+            "delay_s": max(self.delays_s, default=None),
+            "learning_delay_s": max(self.first_delays_s, default=None),
+            "onset_delay_s": max(self.onset_delays_s, default=None),
+            "episodes": self.episodes["true"],
+            "episodes_alerted": len(self.onset_delays_s),
+            "episodes_named": self.episodes["named"],
+            "false_episodes": self.episodes["false"],
+        }
+
+
+def _share(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
+
 
 def run_pipeline(patient: TestPatient) -> list[Output]:
     spec = PipelineSpec(patient.rate_hz, len(patient.sides), patient.sides, organisation=False)
@@ -191,7 +220,7 @@ def _score_delays(score: WireScore, outputs: Sequence[Output]) -> None:
 
 def _score_episodes(score: WireScore, spans: list[Arrhythmia], outputs: Sequence[Output]) -> None:
     starts = [o for o in outputs if isinstance(o, EpisodeStart) and o.kind in ATRIAL_ARRHYTHMIAS]
-    onsets_s = [o.time_s for o in outputs if isinstance(o, AlertRaised) and o.kind == "af_onset"]
+    onsets_s = [o.emitted_s for o in outputs if isinstance(o, AlertRaised) and o.kind == "af_onset"]
     for span in spans:
         score.episodes["true"] += 1
         within = [start for start in starts if span.start_s - 3 < start.start_s < span.end_s]

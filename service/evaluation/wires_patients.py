@@ -35,6 +35,7 @@ _NOISE_RMS_UV = {"bw": (50.0, 300.0), "em": (10.0, 60.0), "ma": (5.0, 30.0)}
 _MOST_BEATS = 40
 _ROOM_S = 0.55
 """A borrowed beat has no other this near, so that its T wave is its own."""
+_LEAST_LIKENESS = 0.5
 _FADE_S = (0.03, 0.08)
 
 
@@ -71,7 +72,9 @@ class RealSignals:
             raise InputError(f"{record} has no normal beats to borrow. Leave it out of the folder.")
         first = rng.integers(max(len(normal_s) - _MOST_BEATS, 1))
         conducted = _cut_beats(signal, rate_hz, normal_s[first : first + _MOST_BEATS])
-        size = np.ptp(np.median(conducted, axis=0)[:, 0]) / 1.4
+        usual = np.median(conducted, axis=0)
+        conducted = conducted[[_shows_qrs(beat, usual) for beat in conducted]]
+        size = np.ptp(usual[:, 0]) / 1.4
         ectopic_s = rng.permutation(times_s[roomy & (classes == "V")])[:_MOST_BEATS]
         if len(ectopic_s):
             ectopic = _cut_beats(signal, rate_hz, ectopic_s)
@@ -129,6 +132,12 @@ def _read_signal(record: Path) -> tuple[Waveform, float]:
             f"Can't read two channels of {record} ({error}). Get a whole copy from PhysioNet."
         ) from error
     return np.nan_to_num(read.p_signal), float(read.fs)
+
+
+def _shows_qrs(beat: Waveform, usual: Waveform) -> bool:
+    """mitdb also labels beats that lie under a saturated amplifier, and there is no V to find."""
+    qrs = np.abs(FAR_FIELD_TIMES_S) < 0.06
+    return bool(np.corrcoef(beat[qrs, 0], usual[qrs, 0])[0, 1] > _LEAST_LIKENESS)
 
 
 def _cut_beats(signal: Waveform, rate_hz: float, times_s: Waveform) -> Waveform:

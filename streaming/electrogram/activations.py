@@ -27,6 +27,7 @@ from streaming.electrogram.traces import (
     RESIDUE,
     SHARP,
     WIRE,
+    WORK_ROWS,
     Floats,
     slide,
 )
@@ -46,6 +47,11 @@ _RETRY_HOPS = 10
 _SLOWEST_RETRY_HOPS = 40
 _TRUSTED_BEATS = 20
 _FIRST_FIT = 0.7
+_LEAST_STRICTNESS = 0.44
+_USUAL_FIT_SHARE = 0.6
+_CONFIRMED_BEATS = 3
+_LOST_HOPS = 12
+"""After 3 s with no beat of a known shape, one of unknown shape may well be noise."""
 
 
 class AtrialEvent(NamedTuple):
@@ -89,7 +95,10 @@ class ActivationFinder:
         self._library = np.zeros(MOST_SHAPES, dtype=SHAPE)
         self._shapes = np.zeros((MOST_SHAPES, 3, n_wires, matching.WIDTH), dtype=np.float32)
         self._beats = np.zeros(MOST_BEATS, dtype=BEAT)
-        self._confidence = np.array([(_FIRST_FIT, ventricles.LOST_HOPS)], ventricles.CONFIDENCE)
+        self._work = np.zeros((WORK_ROWS, LENGTH), dtype=np.float32)
+        self._usual_fit = _FIRST_FIT
+        self._strictness = _LEAST_STRICTNESS
+        self._lost_hops = _LOST_HOPS
         self._a_rows = np.zeros((len(self._peaks), len(AtrialEvent._fields)))
         self._v_rows = np.zeros((len(self._beats), len(VentricularEvent._fields)))
         self._hops = 0
@@ -101,8 +110,8 @@ class ActivationFinder:
         split_bands(self.traces, self.end - BANDS_LAG - HOP, self.end - BANDS_LAG)
         self._hops += 1
         if self._hops > _FIRST_LOOK_HOPS:
-            if self._hops >= self._next_look:
-                self._check_for_v()
+            if self._lost_hops >= _LOST_HOPS and self._hops >= self._next_look:
+                self._look_for_v()
             findings = [self._analyse(self.end)]
         else:
             findings = self._start() if self._hops == _FIRST_LOOK_HOPS else []
@@ -121,7 +130,7 @@ class ActivationFinder:
         ends = range(self.end - (_FIRST_LOOK_HOPS - 1) * HOP, self.end + 1, HOP)
         for end in ends:
             judge_wires(self.traces, self._wires, end - _QUALITY_LAG, self._disconnected)
-        self._check_for_v()
+        self._look_for_v()
         for end in ends:
             self._analyse(end)
         self.traces[RESIDUE : RESIDUE + 2] = self.traces[[BLUNT, SHARP]]
@@ -130,17 +139,15 @@ class ActivationFinder:
         self._beats[:] = 0
         return [found for end in ends if (found := self._analyse(end)).until_s > 0]
 
-    def _check_for_v(self) -> None:
-        """If no known V has come for a while, look for one afresh; ever less often, as it is slow."""
-        if self._confidence["lost_hops"][0] < ventricles.LOST_HOPS:
-            self._retry_hops = _RETRY_HOPS
-            self._next_look = self._hops + 4
-            return
+    def _look_for_v(self) -> None:
+        """Look for the V afresh; ever less often while that fails, as it is slow."""
         # When the ventricles stop, the A must not be taken for them.
         trusted = bool(self._library["beats"].max() >= _TRUSTED_BEATS)
         start = max(self.end - HISTORY + FLOOR_REACH, 30 - self._origin)
         stop = self.end - (_LABEL_LAG if trusted else _MATCH_LAG + ENERGY_REACH)
-        shape = find_first_shape(self.traces, self._wires, start, stop, trust_labels=trusted)
+        shape = find_first_shape(
+            self.traces, self._wires, self._work, start, stop, trust_labels=trusted
+        )
         if shape is not None:
             if not trusted:
                 self._library[:] = 0
@@ -148,21 +155,38 @@ class ActivationFinder:
         self._next_look = self._hops + self._retry_hops
         self._retry_hops = min(self._retry_hops + 2, _SLOWEST_RETRY_HOPS)
 
+    def _note_match(self, fit: float, seen: int) -> None:
+        if seen >= _CONFIRMED_BEATS or fit > self._usual_fit:
+            self._lost_hops, self._retry_hops = 0, _RETRY_HOPS
+        self._usual_fit += 0.1 * (fit - self._usual_fit)
+        self._strictness = max(_LEAST_STRICTNESS, _USUAL_FIT_SHARE * self._usual_fit)
+
     def _analyse(self, end: int) -> Findings:
         traces, wires, peaks, beats = self.traces, self._wires, self._peaks, self._beats
-        library, shapes, confidence = self._library, self._shapes, self._confidence
+        library, shapes, work = self._library, self._shapes, self._work
         origin, until = self._origin, end - _LABEL_LAG
         blindness = judge_wires(traces, wires, end - _QUALITY_LAG, self._disconnected)
-        ventricles.match_shapes(traces, wires, library, shapes, beats, confidence, end - _MATCH_LAG)
-        measure_energy(traces, end - _ENERGY_LAG - HOP, end - _ENERGY_LAG)
-        find_peaks(traces, wires, peaks, self._least_energy, end - _PEAK_LAG)
-        if blindness == GOOD:
-            ventricles.add_unknown_beat(traces, wires, beats, confidence, end - _UNKNOWN_LAG)
+        stop = end - _MATCH_LAG
+        ventricles.find_rivals(
+            traces, wires, library, shapes, beats, work, self._strictness, stop - HOP, stop
+        )
+        fit, seen = ventricles.settle_rivals(
+            traces, library, shapes, beats, stop - ventricles.REFRACTORY
+        )
+        self._lost_hops += 1
+        if seen:
+            self._note_match(fit, seen)
+        measure_energy(traces, work, end - _ENERGY_LAG - HOP, end - _ENERGY_LAG)
+        find_peaks(traces, wires, peaks, work, self._least_energy, end - _PEAK_LAG)
+        if blindness == GOOD and self._lost_hops < _LOST_HOPS:
+            ventricles.add_unknown_beat(traces, wires, beats, work, end - _UNKNOWN_LAG)
         n_atrial = label_peaks(traces, wires, peaks, beats, until, self._a_rows)
         n_ventricular = ventricles.report_beats(
             traces, wires, library, shapes, beats, until, self._v_rows
         )
-        ventricles.learn_from_beats(traces, wires, library, shapes, beats, end - _LEARNING_LAG)
+        ventricles.learn_from_beats(
+            traces, wires, library, shapes, beats, work, end - _LEARNING_LAG
+        )
         atrial, ventricular = [], []
         if n_atrial:
             atrial = [

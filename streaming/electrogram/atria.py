@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.pending import ACCEPTED, FREE, LABELLED, NEW
 from streaming.electrogram.traces import ATRIAL, BLUNT, SHARP, Floats, Records, Table
-from streaming.kernel import kernel
 
 CLEAR_CONTRAST = 30.0
 """The peaks of muscle noise seldom reach this."""
@@ -46,7 +45,7 @@ def discriminant(wires: Records, w: int) -> float:
 def label_peaks(
     traces: Floats, wires: Records, peaks: Records, beats: Records, until: int, out: Table
 ) -> int:
-    """Fill a row of (time, wire, contrast, downslope) for each new A, in order. Returns how many."""
+    """Fill a row of (time, wire, contrast, downslope) for each new A in turn; return how many."""
     found = 0
     while True:
         p = -1
@@ -82,14 +81,15 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
     for b in range(len(beats)):
         if beats[b].state >= ACCEPTED and abs(peak.time - beats[b].time) < _NEAR_V:
             return bool(
-                peak.energy < _CANCELLING_ERROR * peak.cancelled
+                peak.energy < (1.0 if weak else _CANCELLING_ERROR) * peak.cancelled
                 or peak.sharpness < least_sharpness
-                or peak.echo > (_ECHO_NEAR_V if weak or len(wires) > 2 else _ECHO_OF_ANY)
+                or peak.echo[SHARP] > (_ECHO_NEAR_V if weak or len(wires) > 2 else _ECHO_OF_ANY)
             )
     return bool(
         peak.sharpness < min(least_sharpness, _LEAST_DISCRIMINANT) / 3
-        or (weak and peak.echo > _ECHO_OF_WEAK)
-        or (len(wires) > 2 and peak.echo > _ECHO_OF_ANY)
+        or (peak.sharpness < 1.5 * least_sharpness and peak.echo[BLUNT] > _ECHO_OF_ANY)
+        or (weak and peak.echo[SHARP] > _ECHO_OF_WEAK)
+        or (len(wires) > 2 and peak.echo[SHARP] > _ECHO_OF_ANY)
     )
 
 

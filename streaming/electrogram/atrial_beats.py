@@ -13,11 +13,14 @@ from streaming.events import Side
 
 SPREAD_S = 0.125
 """The wires of one beat fire up to about 100 ms apart."""
+PLAIN_CONTRAST = 60.0
+"""An activation this far above the noise is neither noise nor moved by it."""
 
 _MEMORY_S = 300.0
 _MINUTE_S = 60.0
 _PREMATURE = 0.7
 _EARLY = 0.9
+_WELL_EARLY = 0.82
 _TIE_S = 0.004
 """Two wires closer than this have no order."""
 _SHIFT_S = 0.012
@@ -42,6 +45,9 @@ class AtrialBeat:
     last_s: float
     times_s: dict[int, float]
     """By wire."""
+    faintest: float
+    clearest: float
+    """The least and greatest contrast among its activations."""
     source: Source = Source.SINUS
     origin: Side | None = None
     coupling_s: float | None = None
@@ -67,7 +73,7 @@ class _RunningMean:
 
 
 class _FiringOrder:
-    """The usual lead of each wire over each other. A median is the commonest order, pair by pair."""
+    """The usual lead of each wire over each other: pair by pair, the commonest order."""
 
     def __init__(self, n_wires: int) -> None:
         self._leads_s: dict[tuple[int, int], deque[tuple[float, float]]] = {
@@ -121,7 +127,7 @@ class SinusModel:
             self.cycle_s = None
 
     def classify(self, beat: AtrialBeat) -> None:
-        """Fill in the beat's source, unless it is already known not to be sinus, and its measures."""
+        """Fill in the beat's source, unless it is known not to be sinus, and its measures."""
         previous, self._previous = self._previous, beat
         aa_s = None if previous is None else _interval_s(previous, beat)
         if beat.source is Source.SINUS and self._is_ectopic(beat, aa_s):
@@ -153,7 +159,9 @@ class SinusModel:
         shift_s, reordering_s = self._order.changes(beat)
         cycle_s = self.cycle_s or self._previous_aa_s
         ratio = aa_s / cycle_s if aa_s and cycle_s else 1.0
-        if reordering_s > _ON_TIME_SHIFT_S or (ratio < _EARLY and shift_s > _SHIFT_S):
+        plain = beat.faintest > PLAIN_CONTRAST
+        early = ratio < (_EARLY if plain else _WELL_EARLY) or (ratio < _EARLY and reordering_s > 0)
+        if (plain and reordering_s > _ON_TIME_SHIFT_S) or (early and shift_s > _SHIFT_S):
             self._early_run = 0
             return True
         if aa_s is None or ratio >= _PREMATURE:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.slope import SLOPE_LAG
 from streaming.electrogram.traces import ENERGY, GRID_HZ, RESIDUE, SLOPE, Floats, Table
-from streaming.kernel import kernel
 
 
 def _low_pass(cutoff_hz: float, length: int) -> Table:
@@ -47,8 +46,8 @@ def split_bands(traces: Floats, start: int, stop: int) -> None:
 
 
 @kernel
-def measure_energy(traces: Floats, start: int, stop: int) -> None:
-    squares = np.empty(stop - start + 2 * ENERGY_REACH, dtype=np.float32)
+def measure_energy(traces: Floats, work: Floats, start: int, stop: int) -> None:
+    squares = work[0, : stop - start + 2 * ENERGY_REACH]
     for band in range(2):
         for wire in range(traces.shape[1]):
             source = traces[RESIDUE + band, wire, start - ENERGY_REACH :]

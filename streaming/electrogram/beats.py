@@ -5,8 +5,13 @@ from collections import deque
 from collections.abc import Sequence
 
 from streaming.electrogram.activations import AtrialEvent, VentricularEvent
-from streaming.electrogram.atria import CLEAR_CONTRAST
-from streaming.electrogram.atrial_beats import SPREAD_S, AtrialBeat, SinusModel, Source
+from streaming.electrogram.atrial_beats import (
+    PLAIN_CONTRAST,
+    SPREAD_S,
+    AtrialBeat,
+    SinusModel,
+    Source,
+)
 from streaming.electrogram.middle import middle
 from streaming.events import Beat, BeatKind, Event, PrematureAtrial, Side
 
@@ -23,6 +28,7 @@ _RETROGRADE_S = 0.38
 _EARLY_V = 0.85
 _RAPID_AA_S = 0.26
 _RAPID_BEATS = 3
+_ON_TIME = 0.88
 _ACTIVE_S = 2.5
 _HIDDEN_BY_V_S = 0.12
 _POOR_FIT = 0.45
@@ -55,11 +61,15 @@ class BeatFormer:
     def add_atrial(self, events: list[AtrialEvent]) -> None:
         beat = self._gathering[-1] if self._gathering else None
         for event in events:
-            time_s, wire = event.time_s, event.wire
+            time_s, wire, contrast, _ = event
             if beat and wire not in beat.times_s and time_s - beat.time_s <= SPREAD_S:
                 beat.times_s[wire] = beat.last_s = time_s
+                if contrast < beat.faintest:
+                    beat.faintest = contrast
+                elif contrast > beat.clearest:
+                    beat.clearest = contrast
             else:
-                beat = AtrialBeat(event, time_s, time_s, {wire: time_s})
+                beat = AtrialBeat(event, time_s, time_s, {wire: time_s}, contrast, contrast)
                 self._gathering.append(beat)
 
     def add_ventricular(self, event: VentricularEvent) -> None:
@@ -110,23 +120,23 @@ class BeatFormer:
         self._unpaired.append(beat)
 
     def _is_stray(self, beat: AtrialBeat, next_v_s: float) -> bool:
-        """Alone on one wire, where the others would have shown a true beat."""
-        time_s = beat.time_s
-        if len(beat.times_s) > 1:
-            for wire in beat.times_s:
+        """Off time and on too few wires, where the others would have shown a true beat."""
+        time_s, wires = beat.time_s, beat.times_s
+        witnesses = 0
+        for wire, seen_s in enumerate(self._in_step_s):
+            if wire not in wires:
+                witnesses += time_s - seen_s < _ACTIVE_S
+            elif len(wires) > 1:
                 self._in_step_s[wire] = time_s
-            return False
-        witnesses = sum(
-            time_s - seen_s < _ACTIVE_S
-            for wire, seen_s in enumerate(self._in_step_s)
-            if wire != beat.first.wire
-        )
-        hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
-        if beat.first.contrast > 3 * CLEAR_CONTRAST and (hidden or witnesses == 1):
+        if not witnesses:
             return False
         cycle_s = self._sinus.cycle_s
-        on_time = cycle_s is not None and (time_s - self._last_a_s) / cycle_s > 0.85
-        return witnesses > 0 and not on_time
+        if cycle_s is not None and time_s - self._last_a_s > _ON_TIME * cycle_s:
+            return False
+        if beat.clearest < PLAIN_CONTRAST:
+            return True
+        hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
+        return witnesses > len(wires) and not (hidden and beat.clearest > 3 * PLAIN_CONTRAST)
 
     def _take_ventricular(self, event: VentricularEvent, now_s: float, fibrillating: bool) -> Beat:
         time_s = event.time_s

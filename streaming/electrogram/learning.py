@@ -9,6 +9,8 @@ import numpy as np
 
 from streaming.electrogram import matching
 from streaming.electrogram.bands import ENERGY_REACH, measure_energy
+from streaming.electrogram.pending import BEAT
+from streaming.electrogram.shapes import SHAPE
 from streaming.electrogram.traces import (
     ATRIAL,
     BLUNT,
@@ -21,6 +23,7 @@ from streaming.electrogram.traces import (
     Records,
     Table,
 )
+from streaming.electrogram.ventricles import find_rivals
 
 _CORE = 30
 _SEPARATION = 45
@@ -32,14 +35,16 @@ _LEAST_QRS_HZ = 8.0
 """The mean frequency of a T wave's blunt band is lower."""
 _SHARPEST_V = 14.0
 """97 in 100 normal beats of mitdb are blunter."""
-_LEAST_COHERENCE = 0.5
-_RECURRING_FIT = 0.5
+_LEAST_COHERENCE = 0.4
+_SIMULTANEOUS = 8
+_RECURRING_FIT = 0.62
+_MOST_MATCHES = 60
 _FASTEST_V_S = 0.26
 _NEIGHBOURS = (35, 150)
 
 
 def find_first_shape(
-    traces: Floats, wires: Records, start: int, stop: int, *, trust_labels: bool
+    traces: Floats, wires: Records, work: Floats, start: int, stop: int, *, trust_labels: bool
 ) -> Floats | None:
     """The likeliest V between two indexes. With `trust_labels`, nothing already called A."""
     good = np.flatnonzero(wires["fault"] == GOOD)
@@ -47,7 +52,7 @@ def find_first_shape(
         return None
     whole = np.ascontiguousarray(traces[:, good])
     whole[RESIDUE : RESIDUE + 2] = whole[[BLUNT, SHARP]]
-    measure_energy(whole, ENERGY_REACH, stop + matching.REACH)
+    measure_energy(whole, work, ENERGY_REACH, stop + matching.REACH)
     energy = whole[ENERGY : ENERGY + 2]
     sample = np.sort(energy[..., start:stop:5])
     quiet = sample[..., sample.shape[-1] // 10] + _LEAST_NOISE
@@ -61,7 +66,7 @@ def find_first_shape(
     for _, at in sorted(ranked, reverse=True)[:_MOST_TRIALS]:
         shape = np.zeros((3, len(wires), matching.WIDTH), dtype=np.float32)
         shape[:, good] = _cut_out(whole, at)
-        if _recurs_like_a_v(traces, wires, shape, start, stop):
+        if _recurs_like_a_v(traces, wires, shape, work, start, stop):
             return shape
     return None
 
@@ -89,10 +94,7 @@ def _v_likelihood(blunt: Floats, energy: Floats, quiet: Table, at: int) -> float
     sharpness = np.sort(np.log(np.maximum(sharp / size, 1.0)))[: max(1, round(0.7 * len(size)))]
     power = (core**2).sum(axis=1) + 1e-9
     mean_hz = np.sqrt((np.diff(core) ** 2).sum(axis=1) / power) * GRID_HZ / (2 * np.pi)
-    coherence = 1.0
-    if len(core) > 1:
-        correlation = np.abs(core @ core.T) / np.sqrt(np.outer(power, power))
-        coherence = float(correlation[np.triu_indices(len(core), 1)].mean())
+    coherence = _coherence(core, power)
     if (
         sharpness.mean() > np.log(_SHARPEST_V)
         or np.median(mean_hz) < _LEAST_QRS_HZ
@@ -105,6 +107,17 @@ def _v_likelihood(blunt: Floats, energy: Floats, quiet: Table, at: int) -> float
     after = either[:, at + near : at + far].max(axis=1)
     follows_an_a = np.clip(0.4 * np.log(before / after).mean(), -1.5, 1.5)
     return float(4 * coherence - sharpness.mean() + follows_an_a + 0.3 * np.log(size).mean())
+
+
+def _coherence(core: Table, power: Table) -> float:
+    """From 0 to 1: half for being the same wave on each wire, half for coming at the same time."""
+    n_wires = len(core)
+    if n_wires == 1:
+        return 1.0
+    correlation = np.abs(core @ core.T) / np.sqrt(np.outer(power, power))
+    middles = core**2 @ np.arange(core.shape[1]) / power
+    together = 1 / (1 + ((middles[:, None] - middles) / _SIMULTANEOUS) ** 2)
+    return float(((correlation + together).sum() / 2 - n_wires) / (n_wires * (n_wires - 1)))
 
 
 def _cut_out(traces: Floats, at: int) -> Floats:
@@ -121,9 +134,11 @@ def _cut_out(traces: Floats, at: int) -> Floats:
     return shape
 
 
-def _recurs_like_a_v(traces: Floats, wires: Records, shape: Floats, start: int, stop: int) -> bool:
-    rows = np.zeros((100, 2))
-    found = matching.find_matches(traces, wires, shape, _RECURRING_FIT, start, stop, rows)
-    intervals_s = np.diff(rows[:found, 0]) / GRID_HZ
+def _recurs_like_a_v(
+    traces: Floats, wires: Records, shape: Floats, work: Floats, start: int, stop: int
+) -> bool:
+    library, matches = np.ones(1, dtype=SHAPE), np.zeros(_MOST_MATCHES, dtype=BEAT)
+    find_rivals(traces, wires, library, shape[None], matches, work, _RECURRING_FIT, start, stop)
+    intervals_s = np.diff(matches["time"][matches["fit"] > 0]) / GRID_HZ
     intervals_s = intervals_s[intervals_s > 0.08]
     return len(intervals_s) > 0 and bool(np.mean(intervals_s < _FASTEST_V_S) < 0.25)

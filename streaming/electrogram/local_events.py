@@ -3,7 +3,7 @@
 import numpy as np
 
 from streaming.electrogram.bands import ENERGY_REACH, ENERGY_TAPS, smooth
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.pending import FREE, NEW
 from streaming.electrogram.quality import FLOOR_REACH, noise_floor, wander_gain
 from streaming.electrogram.traces import (
@@ -19,7 +19,6 @@ from streaming.electrogram.traces import (
     Records,
     peak_near,
 )
-from streaming.kernel import kernel
 
 PEAK_REACH = 32
 """Atrial muscle can't fire twice in 64 ms, even in AF."""
@@ -40,7 +39,7 @@ _HISS_HANDICAP = 2.0
 
 @kernel
 def find_peaks(
-    traces: Floats, wires: Records, peaks: Records, least_energy: float, stop: int
+    traces: Floats, wires: Records, peaks: Records, work: Floats, least_energy: float, stop: int
 ) -> None:
     """Add those of the hop up to `stop`."""
     place = 0
@@ -56,21 +55,26 @@ def find_peaks(
             while place < len(peaks) and peaks[place].state != FREE:
                 place += 1
             if place < len(peaks) and peak_near(traces, FAULT, w, at, _FAULT_REACH) == GOOD:
-                _measure(traces, wires, w, at, peaks, place)
+                _measure(traces, wires, w, at, peaks, place, work)
 
 
 @inner
-def _measure(traces: Floats, wires: Records, w: int, at: int, peaks: Records, place: int) -> None:
+def _measure(
+    traces: Floats, wires: Records, w: int, at: int, peaks: Records, place: int, work: Floats
+) -> None:
     peak = peaks[place]
     peak.state, peak.wire, peak.energy = NEW, w, traces[ENERGY + SHARP, w, at]
     peak.time = _half_energy(traces[ENERGY + SHARP, w], at)
     floor = max(noise_floor(traces[SHARP, w], at), wires[w].usual_noise[SHARP], 1e-6)
     peak.contrast = peak.energy / floor
     if peak.contrast < _HISSY_CONTRAST:
-        peak.contrast = max(peak.contrast, _contrast_without_hiss(traces[RESIDUE + SHARP, w], at))
+        peak.contrast = max(
+            peak.contrast, _contrast_without_hiss(traces[RESIDUE + SHARP, w], at, work)
+        )
     peak.contrast *= wander_gain(traces, w, at) ** 2
     peak.sharpness = peak.energy / (peak_near(traces, ENERGY + BLUNT, w, at, 8) + 1e-6)
-    peak.echo = _echo(traces, wires, w, at)
+    for band in range(len(peak.echo)):
+        peak.echo[band] = _echo(traces[RESIDUE + band], wires, w, at)
     peak.cancelled = peak.downslope = 0.0
     for near in range(at - 20, at + 21):
         peak.cancelled += (traces[SHARP, w, near] - traces[RESIDUE + SHARP, w, near]) ** 2 * 0.05
@@ -79,15 +83,15 @@ def _measure(traces: Floats, wires: Records, w: int, at: int, peaks: Records, pl
 
 
 @inner
-def _echo(traces: Floats, wires: Records, w: int, at: int) -> float:
+def _echo(residue: Floats, wires: Records, w: int, at: int) -> float:
     total, others = 0.0, 0
-    own = traces[RESIDUE + SHARP, w, at - _ECHO_REACH :]
+    own = residue[w, at - _ECHO_REACH : at + _ECHO_REACH + 1]
     for o in range(len(wires)):
         if o == w or wires[o].fault != GOOD:
             continue
-        other = traces[RESIDUE + SHARP, o, at - _ECHO_REACH :]
+        other = residue[o, at - _ECHO_REACH :]
         along = own_norm = other_norm = np.float32(1e-9)
-        for near in range(2 * _ECHO_REACH + 1):
+        for near in range(len(own)):
             along += own[near] * other[near]
             own_norm += own[near] * own[near]
             other_norm += other[near] * other[near]
@@ -97,9 +101,9 @@ def _echo(traces: Floats, wires: Records, w: int, at: int) -> float:
 
 
 @inner
-def _contrast_without_hiss(band: Floats, at: int) -> float:
+def _contrast_without_hiss(band: Floats, at: int, work: Floats) -> float:
     """The paper's local low-pass: a wide A stands out better without the highest frequencies."""
-    smoothed = np.empty(2 * FLOOR_REACH, dtype=np.float32)
+    smoothed = work[0, : 2 * FLOOR_REACH]
     smooth(band[at - FLOOR_REACH - len(_HISS_TAPS) // 2 :], _HISS_TAPS, smoothed)
     energy = 0.0
     for tap in range(len(ENERGY_TAPS)):

@@ -5,9 +5,11 @@ Fit is judged one sample at a time, from -1 where the shape is absent to 1 where
 A sample under a large A scores about 0, so that an A neither passes for a V nor hides one.
 """
 
+import math
+
 import numpy as np
 
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner
 from streaming.electrogram.traces import (
     ATRIAL,
     BLUNT,
@@ -17,18 +19,17 @@ from streaming.electrogram.traces import (
     SHARP,
     Floats,
     Records,
-    Table,
 )
-from streaming.kernel import kernel
 
 REACH = 48
 WIDTH = 2 * REACH + 1
 COUNT = 2
-SEARCH = 3
+TIMES, FITS = 2, 3
+SEARCH = 2
 """How far the sharp band may move the time that the blunt band gave."""
 
 _COARSE_STRIDE = 4
-_COARSE_SLACK = 0.08
+_COARSE_SLACK = 0.03
 _SHARP_SHARE = 0.3
 _WORST_WIRE_FIT = -0.4
 """One wire that has lost the V can't outvote two that show it."""
@@ -38,97 +39,100 @@ _MEMORY_BEATS = 12
 _FADE = 6
 
 
-@kernel
+@inner
 def find_matches(
     traces: Floats,
     wires: Records,
     shape: Floats,
-    least_fit: float,
+    work: Floats,
+    strictness: float,
     start: int,
     stop: int,
-    out: Table,
 ) -> int:
-    """Fill a row of (time, fit) for each peak of fit. Returns their number."""
-    weights = np.zeros(len(wires))
-    total = 0.0
+    """Write the time and fit of each match to those rows of `work`. Returns their number.
+
+    `strictness` is the fit asked of one wire. Chance does less well on more, so they are asked less.
+    """
+    total, voters = 0.0, 0
     for w in range(len(wires)):
         energy = 1e-9
-        for tap in range(0, WIDTH, _COARSE_STRIDE):
-            energy += shape[BLUNT, w, tap] ** 2 * (_COARSE_STRIDE / WIDTH)
+        for tap in range(0, shape.shape[2], _COARSE_STRIDE):
+            energy += shape[BLUNT, w, tap] * shape[BLUNT, w, tap] * (_COARSE_STRIDE / WIDTH)
+        wires[w].weight = 0.0
         if wires[w].fault == GOOD and energy > 1e-3:
-            weights[w] = energy / (energy + _CLEAR_OF_NOISE * wires[w].noise[BLUNT])
-            total += weights[w]
-    if total < _LEAST_CLEARNESS:
+            wires[w].weight = energy / (energy + _CLEAR_OF_NOISE * wires[w].noise[BLUNT])
+            total += wires[w].weight
+            voters += wires[w].weight > _LEAST_CLEARNESS
+    if not voters:
         return 0
-    coarse = _coarse_fit(traces, shape, weights, start - 1, stop + 1)
+    least = strictness * total / math.sqrt(max(total, 1.0))
+    coarse = work[0, : stop - start + 2]
+    _coarse_fit(traces, wires, shape, start - 1, work[1, : len(coarse)], coarse)
     found = 0
-    for at in range(start, stop):
-        here = coarse[at - start + 1]
-        if here < (least_fit - _COARSE_SLACK) * total or found == len(out):
-            continue
-        if here > coarse[at - start] and here >= coarse[at - start + 2]:
-            time, fit = _refine(traces, wires, shape, weights, at)
-            if fit >= least_fit * total:
-                out[found, 0], out[found, 1] = time, fit / total
+    for at in range(stop - start):
+        here = coarse[at + 1]
+        if here >= least - _COARSE_SLACK * total and here > coarse[at] and here >= coarse[at + 2]:
+            time, fit = _refine(traces, wires, shape, start + at)
+            if fit >= least:
+                work[TIMES, found], work[FITS, found] = time, fit / total
                 found += 1
     return found
 
 
 @inner
-def _coarse_fit(traces: Floats, shape: Floats, weights: Table, start: int, stop: int) -> Floats:
-    pooled = np.zeros(stop - start, dtype=np.float32)
-    for wire in range(len(weights)):
-        if weights[wire] == 0:
+def _coarse_fit(
+    traces: Floats, wires: Records, shape: Floats, start: int, fit: Floats, pooled: Floats
+) -> None:
+    for at in range(len(fit)):
+        pooled[at] = fit[at] = 0
+    for w in range(len(wires)):
+        weight, mass = wires[w].weight, 1e-9
+        if weight == 0:
             continue
-        fit = np.zeros(stop - start, dtype=np.float32)
-        mass = 1e-9
-        for tap in range(0, WIDTH, _COARSE_STRIDE):
-            expected = shape[BLUNT, wire, tap]
+        for tap in range(0, shape.shape[2], _COARSE_STRIDE):
+            expected = shape[BLUNT, w, tap]
             size = abs(expected)
             if size < 1e-3:
                 continue
             mass += size
-            source = traces[BLUNT, wire, start - REACH + tap :]
+            source = traces[BLUNT, w, start - REACH + tap :]
             for at in range(len(fit)):
                 seen = source[at] * source[at]
                 left = (source[at] - expected) * (source[at] - expected)
                 fit[at] += size * (seen - left) / (seen + left)
-        scale, worst = np.float32(weights[wire] / mass), np.float32(weights[wire] * _WORST_WIRE_FIT)
+        scale, worst = np.float32(weight / mass), np.float32(weight * _WORST_WIRE_FIT)
         for at in range(len(fit)):
             pooled[at] += max(scale * fit[at], worst)
-    return pooled
+            fit[at] = 0
 
 
 @inner
-def _refine(
-    traces: Floats, wires: Records, shape: Floats, weights: Table, at: int
-) -> tuple[float, float]:
+def _refine(traces: Floats, wires: Records, shape: Floats, at: int) -> tuple[float, float]:
     """Climb to the best fit in both bands, and place its peak between samples."""
-    before = _fit(traces, wires, shape, weights, at - 1)
-    here = _fit(traces, wires, shape, weights, at)
-    after = _fit(traces, wires, shape, weights, at + 1)
-    for _ in range(SEARCH - 1):
-        if after > here:
-            at, before, here = at + 1, here, after
-            after = _fit(traces, wires, shape, weights, at + 1)
-        elif before > here:
-            at, after, here = at - 1, here, before
-            before = _fit(traces, wires, shape, weights, at - 1)
-    if here <= max(before, after):
-        return float(at), here
-    return at + (after - before) / (2 * (2 * here - before - after)), here
+    best, here, before, after = at, -np.inf, -np.inf, -np.inf
+    last = -np.inf
+    for near in range(at - SEARCH, at + SEARCH + 1):
+        fit = _fit(traces, wires, shape, near)
+        if fit > here:
+            best, before, here, after = near, last, fit, -np.inf
+        else:
+            after = fit
+            break
+        last = fit
+    bend = 2 * here - before - after
+    return (best + (after - before) / (2 * bend) if bend < np.inf else float(best)), here
 
 
 @inner
-def _fit(traces: Floats, wires: Records, shape: Floats, weights: Table, at: int) -> float:
+def _fit(traces: Floats, wires: Records, shape: Floats, at: int) -> float:
     total = 0.0
-    for w in range(len(weights)):
-        if weights[w] > 0:
+    for w in range(len(wires)):
+        if wires[w].weight > 0:
             blunt, _ = band_fit(traces[BLUNT, w, at - REACH :], shape[BLUNT, w])
             sharp, energy = band_fit(traces[SHARP, w, at - REACH :], shape[SHARP, w])
             clear = energy / (energy + _CLEAR_OF_NOISE * wires[w].noise[SHARP] + 1e-9)
             fit = blunt + _SHARP_SHARE * clear * (sharp - blunt)
-            total += weights[w] * max(fit, _WORST_WIRE_FIT)
+            total += wires[w].weight * max(fit, _WORST_WIRE_FIT)
     return total
 
 
@@ -137,7 +141,7 @@ def band_fit(source: Floats, wanted: Floats) -> tuple[float, float]:
     """The fit in one band of one wire, and the shape's mean energy there."""
     fit = mass = energy = np.float32(0)
     tiny = np.float32(1e-9)
-    for step in range(1, WIDTH // 3):
+    for step in range(1, len(wanted) // 3):
         value, expected = source[3 * step], wanted[3 * step]
         seen, left = value * value, (value - expected) * (value - expected)
         fit += abs(expected) * (seen - left) / (seen + left + tiny)
@@ -148,20 +152,20 @@ def band_fit(source: Floats, wanted: Floats) -> tuple[float, float]:
 
 @inner
 def cancel(traces: Floats, shape: Floats, time: float) -> None:
-    """Subtract the shape from the residue, scaled on each wire by the samples that no A disturbs."""
+    """Subtract the shape from the residue, scaled on each wire by the samples free of any A."""
     first = int(time) - REACH
     late = time - int(time)
     for wire in range(traces.shape[1]):
         along = norm = 1e-9
-        for tap in range(1, WIDTH, 2):
+        for tap in range(1, shape.shape[2], 2):
             expected = (1 - late) * shape[BLUNT, wire, tap] + late * shape[BLUNT, wire, tap - 1]
             seen = traces[BLUNT, wire, first + tap]
             if abs(seen - expected) < 0.6 * abs(expected):
                 along += seen * expected
                 norm += expected * expected
         gain = along / norm / _FADE
-        for band in range(2):
-            for tap in range(1, WIDTH):
+        for band in range(len(shape) - 1):
+            for tap in range(1, shape.shape[2]):
                 expected = (1 - late) * shape[band, wire, tap] + late * shape[band, wire, tap - 1]
                 fade = min(_FADE, tap, WIDTH - tap)
                 traces[RESIDUE + band, wire, first + tap] -= fade * gain * expected
@@ -176,12 +180,12 @@ def learn(traces: Floats, shape: Floats, time: float) -> None:
     """
     late = time - int(time)
     for wire in range(traces.shape[1]):
-        for tap in range(WIDTH):
+        for tap in range(shape.shape[2]):
             at = int(time) - REACH + tap
             if traces[ATRIAL, wire, at] or traces[FAULT, wire, at] != GOOD:
                 continue
             shape[COUNT, wire, tap] = min(shape[COUNT, wire, tap] + 1, _MEMORY_BEATS)
             step = 1 / shape[COUNT, wire, tap]
-            for band in range(2):
+            for band in range(len(shape) - 1):
                 seen = (1 - late) * traces[band, wire, at] + late * traces[band, wire, at + 1]
                 shape[band, wire, tap] += step * (seen - shape[band, wire, tap])

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from streaming.electrogram.traces import record
+
 FREE = 0
 """The state of an empty row."""
 
 PEAKS_PER_WIRE = 12
 NEW, LABELLED = 1, 2
-PEAK = np.dtype(
+PEAK = record(
     [
         ("state", np.int64),
         ("time", np.float64),
@@ -16,7 +18,7 @@ PEAK = np.dtype(
         ("contrast", np.float64),  # energy over the noise floor, damped by baseline wander
         ("sharpness", np.float64),  # sharp over blunt energy
         ("cancelled", np.float64),  # the sharp energy of the V that was subtracted here
-        ("echo", np.float64),  # the same wave on the other wires: their mean correlation
+        ("echo", np.float64, 2),  # by band: its mean correlation with the other wires
         ("downslope", np.float64),
     ]
 )
@@ -26,7 +28,7 @@ MOST_BEATS = 24
 RIVAL, ACCEPTED, REPORTED, LEARNED = 1, 2, 3, 4
 UNKNOWN = -1
 """The shape of a beat unlike any before."""
-BEAT = np.dtype(
+BEAT = record(
     [
         ("state", np.int64),
         ("time", np.float64),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.traces import (
     FAULT,
     FLAT,
@@ -17,7 +17,6 @@ from streaming.electrogram.traces import (
     Records,
     peak_near,
 )
-from streaming.kernel import kernel
 
 _BLOCK = 20
 _BLOCKS = 8
@@ -76,12 +75,13 @@ def noise_floor(band: Floats, at: int) -> float:
     """The energy of the quietest 40 ms on the noisier side, so that a burst's edge counts."""
     floor = 0.0
     for side in range(2):
-        source = band[at - side * FLOOR_REACH :]
+        first = at - side * FLOOR_REACH
         quietest = np.inf
-        for block in range(_BLOCKS):
+        for block in range(first, first + FLOOR_REACH, _BLOCK):
+            source = band[block : block + _BLOCK]
             total = np.float32(0)
-            for near in range(_BLOCK):
-                total += source[block * _BLOCK + near] * source[block * _BLOCK + near]
+            for near in range(len(source)):
+                total += source[near] * source[near]
             quietest = min(quietest, total / _BLOCK)
         floor = max(floor, quietest)
     return floor

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from streaming.electrogram.inner import inner
-from streaming.electrogram.matching import COUNT, REACH, WIDTH
-from streaming.electrogram.traces import BLUNT, SHARP, Floats, Records
-from streaming.kernel import kernel
+from streaming.electrogram.lean import inner
+from streaming.electrogram.matching import COUNT, REACH
+from streaming.electrogram.traces import BLUNT, SHARP, Floats, Records, record
 
 MOST_SHAPES = 4
-SHAPE = np.dtype(
+SHAPE = record(
     [
         ("life", np.int64),  # hops left unless it is seen again; 0 is a free place
         ("beats", np.int64),
@@ -42,7 +41,7 @@ def commonest(library: Records) -> int:
     return best
 
 
-@kernel
+@inner
 def make_room(library: Records, shapes: Floats) -> int:
     """Blank the place of the shape that will be missed least, and return it."""
     keep, spare = commonest(library), -1
@@ -50,21 +49,21 @@ def make_room(library: Records, shapes: Floats) -> int:
         if k != keep and (spare < 0 or library[k].life < library[spare].life):
             spare = k
     library[spare].life, library[spare].beats, library[spare].popularity = TRIAL_HOPS, 0, 0.0
-    for plane in range(COUNT + 1):
+    for plane in range(shapes.shape[1]):
         for wire in range(shapes.shape[2]):
-            for tap in range(WIDTH):
+            for tap in range(shapes.shape[-1]):
                 shapes[spare, plane, wire, tap] = 0
     return spare
 
 
-@kernel
+@inner
 def measure(library: Records, shapes: Floats, k: int, wires: Records) -> None:
     """Bring a shape's energy up to date, and the wires' too if it is the commonest."""
     usual = k == commonest(library)
     library[k].energy = 1e-6
     for w in range(len(wires)):
         blunt = sharp = 0.0
-        for tap in range(WIDTH):
+        for tap in range(shapes.shape[-1]):
             blunt += shapes[k, BLUNT, w, tap] ** 2
             sharp += shapes[k, SHARP, w, tap] ** 2
         library[k].energy += blunt / _ENERGY_SPAN
@@ -74,23 +73,25 @@ def measure(library: Records, shapes: Floats, k: int, wires: Records) -> None:
 
 
 @inner
-def centre(shape: Floats) -> int:
-    """Move a young shape so that its time marker lies at the middle of its energy. Returns how far."""
+def centre(shape: Floats, work: Floats) -> bool:
+    """Move a young shape, if need be, so that its time marker is at the middle of its energy."""
+    planes, wires, width = shape.shape
     moment, mass = 0.0, 1e-9
-    for wire in range(shape.shape[1]):
-        for tap in range(WIDTH):
-            energy = shape[BLUNT, wire, tap] ** 2
+    for wire in range(wires):
+        for tap in range(width):
+            energy = shape[BLUNT, wire, tap] * shape[BLUNT, wire, tap]
             moment += (tap - REACH) * energy
             mass += energy
     shift = int(moment / mass)
     if abs(shift) < _OFF_CENTRE:
-        return 0
-    for plane in range(COUNT + 1):
-        for wire in range(shape.shape[1]):
-            old = shape[plane, wire].copy()
-            for tap in range(WIDTH):
-                shape[plane, wire, tap] = old[tap + shift] if 0 <= tap + shift < WIDTH else 0
-    return shift
+        return False
+    for plane in range(planes):
+        for wire in range(wires):
+            for tap in range(width):
+                work[0, tap] = shape[plane, wire, tap + shift] if 0 <= tap + shift < width else 0
+            for tap in range(width):
+                shape[plane, wire, tap] = work[0, tap]
+    return True
 
 
 @inner
@@ -99,7 +100,7 @@ def are_alike(one: Floats, other: Floats) -> bool:
     for shift in range(-_LIKENESS_SHIFT, _LIKENESS_SHIFT + 1, 2):
         along, one_norm, other_norm = 0.0, 1e-9, 1e-9
         for wire in range(one.shape[1]):
-            for tap in range(_LIKENESS_SHIFT, WIDTH - _LIKENESS_SHIFT, 3):
+            for tap in range(_LIKENESS_SHIFT, one.shape[2] - _LIKENESS_SHIFT, 3):
                 if one[COUNT, wire, tap] and other[COUNT, wire, tap + shift]:
                     a, b = one[BLUNT, wire, tap], other[BLUNT, wire, tap + shift]
                     along, one_norm, other_norm = (

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streaming.electrogram.lean import kernel
 from streaming.electrogram.spikes import is_spike, spike_reach
 from streaming.electrogram.traces import (
     FAULT,
@@ -18,7 +19,6 @@ from streaming.electrogram.traces import (
     Table,
 )
 from streaming.events import Side
-from streaming.kernel import kernel
 from streaming.samples import Samples
 
 SLOPE_LAG = 25
@@ -82,7 +82,7 @@ class SlopeFilter:
         self.wanted -= n
 
     def write(self, traces: Floats, end: int) -> list[float]:
-        """`end` is the index of the present moment. Returns the times of the hop's pacing spikes."""
+        """`end` is the index of the present moment. Returns the times of pacing spikes."""
         raw, spikes = self._raw[: self._filled], self._spikes
         start = end - SLOPE_LAG - HOP
         first = self._hops * HOP - SLOPE_LAG
@@ -188,10 +188,11 @@ def _resample(
         row = first_row + at * per_grid + 0.5  # a step lies between its two samples
         whole = int(row)
         phase = int((row - whole) * _PHASES)
+        weights = taps[phase]
         for wire in range(len(steps)):
-            total = np.float32(0)
+            source, total = steps[wire, whole + 1 - width // 2 :], np.float32(0)
             for tap in range(width):
-                total += taps[phase, tap] * steps[wire, whole + 1 - width // 2 + tap]
+                total += weights[tap] * source[tap]
             traces[SLOPE, wire, start + at] = total
             traces[FAULT, wire, start + at] = states[wire, whole]
 

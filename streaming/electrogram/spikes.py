@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner
 
 _LEAST_SPIKE_UV = 250.0
 _LEAST_ECHO_UV = 60.0
@@ -12,6 +12,8 @@ _FLANK_SHARE = 0.3
 """Beside a spike the signal stays within this share of its height, polarisation included."""
 _ONE_SIDED_SHARE = 0.18
 """Even a lopsided A has a second lobe larger than this."""
+_WIGGLE = 0.07
+"""Polarisation dies away smoothly, where a notched A goes on."""
 
 _NONE, _NARROW, _ONE_SIDED = 0, 1, 2
 
@@ -54,6 +56,7 @@ def _shape(raw: NDArray[np.float32], wire: int, at: int, reach: int) -> int:
         # At a low rate, the far end of the flank may already hold the paced A.
         if offset < 1.5 * reach and not abs(share) <= (1.0 if within else _FLANK_SHARE):
             return _NONE
-        if (-share if within else abs(share)) > _ONE_SIDED_SHARE:
+        wiggle = abs(raw[at + offset, wire] - raw[at + offset - 1, wire]) if offset > reach else 0.0
+        if (-share if within else abs(share)) > _ONE_SIDED_SHARE or wiggle > _WIGGLE * abs(height):
             shape = _NARROW
     return shape

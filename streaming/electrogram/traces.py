@@ -5,13 +5,12 @@ at a time. Lengths and times in this package that carry no unit are samples of t
 and times are indexes into the traces.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.electrogram.inner import inner
-from streaming.kernel import kernel
+from streaming.electrogram.lean import inner, kernel
 
 Floats: TypeAlias = NDArray[np.float32]
 Table: TypeAlias = NDArray[np.float64]
@@ -37,15 +36,25 @@ ATRIAL = 8
 """1 around each A."""
 PLANES = 9
 
+WORK_ROWS = 4
+"""Kernels that need room to work in are passed an array (WORK_ROWS, LENGTH)."""
+
 GOOD, MISSING, RAILED, FLAT, NOISY = range(5)
 
-WIRE = np.dtype(
+
+def record(fields: list[tuple[Any, ...]]) -> np.dtype[np.void]:
+    """A row type whose fields are attributes, in kernels and in Python alike."""
+    return np.dtype((np.record, fields))
+
+
+WIRE = record(
     [
         ("fault", np.int64),
         ("still_hops", np.int64),
         ("usual_noise", np.float64, 2),  # by band: the quietest moments of the last two seconds
         ("noise", np.float64, 2),  # the same, raised at once by a burst
         ("v_energy", np.float64, 2),  # by band: of the commonest V
+        ("weight", np.float64),  # how well it could show the shape being matched, 0..1
         ("a_energy", np.float64),  # sharp, of the usual A; 0 until one is seen
         ("a_sharpness", np.float64),  # its sharp over its blunt energy
         ("a_age", np.int64),  # hops since the last A

@@ -1,9 +1,7 @@
 """A V of a shape not seen before: a blunt deflection in the residue, on two wires at once."""
 
-import numpy as np
-
 from streaming.electrogram.atria import discriminant
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner
 from streaming.electrogram.quality import wander_gain
 from streaming.electrogram.traces import BLUNT, ENERGY, GOOD, HOP, SHARP, Floats, Records, peak_near
 
@@ -11,25 +9,29 @@ _STRIDE = 3
 _PEAK_STEPS = 12
 _A_REACH = 33
 LOOK_AHEAD = _STRIDE * (_PEAK_STEPS + 1) + 5
-LEAST_SIZE = 0.12
+LEAST_SIZE = 0.09
 """In blunt energy, as a share of the usual V. T waves and electrode motion mostly stay under it."""
 _ABOVE_NOISE = 10.0
 _A_TAIL_SHARE = 0.4
 
 
 @inner
-def find_unknown_beat(traces: Floats, wires: Records, stop: int) -> tuple[float, float]:
+def find_unknown_beat(
+    traces: Floats, wires: Records, work: Floats, stop: int
+) -> tuple[float, float]:
     """The time and size of the largest in the hop up to `stop`, or zeros."""
     first = stop - HOP - _STRIDE * _PEAK_STEPS
     steps = HOP // _STRIDE + 1 + 2 * _PEAK_STEPS
-    best, second = np.zeros(steps), np.zeros(steps)
+    best, second = work[0, :steps], work[1, :steps]
+    for step in range(len(best)):
+        best[step] = second[step] = 0
     voters = 0
     for w in range(len(wires)):
         usual, noise = wires[w].v_energy[BLUNT], _ABOVE_NOISE * wires[w].noise[BLUNT]
         if wires[w].fault != GOOD or usual <= noise / 2:
             continue
         voters += 1
-        for step in range(steps):
+        for step in range(len(best)):
             at = first + _STRIDE * step
             if traces[ENERGY + BLUNT, w, at] - noise > LEAST_SIZE * usual:
                 size = (_without_a(traces, wires, w, at, stop + LOOK_AHEAD) - noise) / usual
@@ -37,7 +39,7 @@ def find_unknown_beat(traces: Floats, wires: Records, stop: int) -> tuple[float,
                 best[step] = max(best[step], size)
     sizes = second if voters > 1 else best
     top = _PEAK_STEPS
-    for step in range(_PEAK_STEPS, steps - _PEAK_STEPS):
+    for step in range(_PEAK_STEPS, len(sizes) - _PEAK_STEPS):
         if sizes[step] > sizes[top]:
             top = step
     if sizes[top] < LEAST_SIZE:
@@ -50,7 +52,7 @@ def find_unknown_beat(traces: Floats, wires: Records, stop: int) -> tuple[float,
         mass += sizes[step]
     for w in range(len(wires)):
         gain = max(gain, wander_gain(traces, w, first + _STRIDE * top))
-    return first + _STRIDE * moment / mass, sizes[top] * gain**2
+    return first + _STRIDE * moment / mass, sizes[top] * gain * gain
 
 
 @inner

@@ -4,7 +4,7 @@ import numpy as np
 
 from streaming.electrogram import matching
 from streaming.electrogram.atria import PATIENCE_HOPS
-from streaming.electrogram.inner import inner
+from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.pending import ACCEPTED, FREE, LEARNED, REPORTED, RIVAL, UNKNOWN
 from streaming.electrogram.shapes import (
     LIFE_HOPS,
@@ -14,53 +14,59 @@ from streaming.electrogram.shapes import (
     make_room,
     measure,
 )
-from streaming.electrogram.traces import BLUNT, GOOD, HOP, Floats, Records, Table
+from streaming.electrogram.traces import BLUNT, GOOD, Floats, Records, Table
 from streaming.electrogram.unknown_beats import LEAST_SIZE, find_unknown_beat
-from streaming.kernel import kernel
 
 REFRACTORY = 90
-CONFIDENCE = np.dtype([("usual_fit", np.float64), ("lost_hops", np.int64)])
 
 _LEAST_FIT = 0.3
-_USUAL_FIT_SHARE = 0.5
 _LEARNING_FIT = 0.4
-_CONFIRMED_BEATS = 3
 _YOUNG_BEATS = 6
 _FAVOUR = 0.08
 """For a shape seen often, so that the time marker doesn't hop between two shapes that are alike."""
 _T_WAVE = 220
 _T_WAVE_SHARE = 0.3
 _LEAST_SHAPE_SIZE = 0.05
-LOST_HOPS = 12
-"""After 3 s with no beat of a known shape, one of unknown shape may well be noise."""
 
 
 @kernel
-def match_shapes(
+def find_rivals(
     traces: Floats,
     wires: Records,
     library: Records,
     shapes: Floats,
     beats: Records,
-    confidence: Records,
+    work: Floats,
+    strictness: float,
+    start: int,
     stop: int,
 ) -> None:
-    """Search the hop up to `stop`, and cancel the beats that no later match can displace."""
-    least_fit = max(_LEAST_FIT, _USUAL_FIT_SHARE * confidence[0].usual_fit)
-    rows = np.empty((4, 2))
+    """List every match of every shape. Several may claim the same beat."""
     usual = commonest(library)
-    confidence[0].lost_hops += 1
     for k in range(len(library)):
         if not library[k].life:
             continue
         size = library[k].energy / library[usual].energy
         if k != usual:
             library[k].life = library[k].life - 1 if size > _LEAST_SHAPE_SIZE else 0
-        found = matching.find_matches(traces, wires, shapes[k], least_fit, stop - HOP, stop, rows)
-        for row in range(found):
-            _add(beats, RIVAL, rows[row, 0], k, rows[row, 1], size)
+        for row in range(
+            matching.find_matches(traces, wires, shapes[k], work, strictness, start, stop)
+        ):
+            time, fit = work[matching.TIMES, row], work[matching.FITS, row]
+            _add(beats, RIVAL, np.float64(time), k, np.float64(fit), size)
+
+
+@kernel
+def settle_rivals(
+    traces: Floats, library: Records, shapes: Floats, beats: Records, until: int
+) -> tuple[float, int]:
+    """Accept and cancel the matches that no later one can displace.
+
+    Returns the last one's fit and how often its shape has been seen, or zeros.
+    """
+    fit, seen = 0.0, 0
     for _ in range(len(beats)):
-        winner = _next_winner(library, beats, stop - REFRACTORY)
+        winner = _next_winner(library, beats, until)
         if winner < 0:
             break
         beat = beats[winner]
@@ -73,9 +79,8 @@ def match_shapes(
             library[k].popularity *= 0.99
         entry = library[beat.shape]
         entry.popularity, entry.beats, entry.life = entry.popularity + 1, entry.beats + 1, LIFE_HOPS
-        if entry.beats >= _CONFIRMED_BEATS or beat.fit > confidence[0].usual_fit:
-            confidence[0].lost_hops = 0
-        confidence[0].usual_fit += 0.1 * (beat.fit - confidence[0].usual_fit)
+        fit, seen = beat.fit, entry.beats
+    return fit, seen
 
 
 @inner
@@ -105,11 +110,9 @@ def _next_winner(library: Records, beats: Records, until: int) -> int:
 
 @kernel
 def add_unknown_beat(
-    traces: Floats, wires: Records, beats: Records, confidence: Records, stop: int
+    traces: Floats, wires: Records, beats: Records, work: Floats, stop: int
 ) -> None:
-    if confidence[0].lost_hops >= LOST_HOPS:
-        return
-    time, size = find_unknown_beat(traces, wires, stop)
+    time, size = find_unknown_beat(traces, wires, work, stop)
     if size < LEAST_SIZE or _is_t_wave(beats, time, size):
         return
     for b in range(len(beats)):
@@ -174,7 +177,13 @@ def report_beats(
 
 @kernel
 def learn_from_beats(
-    traces: Floats, wires: Records, library: Records, shapes: Floats, beats: Records, until: int
+    traces: Floats,
+    wires: Records,
+    library: Records,
+    shapes: Floats,
+    beats: Records,
+    work: Floats,
+    until: int,
 ) -> None:
     """From those before `until`, around which every A is now known."""
     for b in range(len(beats)):
@@ -188,8 +197,8 @@ def learn_from_beats(
             continue
         k = make_room(library, shapes) if beat.shape == UNKNOWN else beat.shape
         matching.learn(traces, shapes[k], beat.time)
-        shift = centre(shapes[k]) if library[k].beats < _YOUNG_BEATS else 0
+        moved = library[k].beats < _YOUNG_BEATS and centre(shapes[k], work)
         for o in range(len(beats)):
-            if beats[o].shape == k and (shift or beat.shape == UNKNOWN):
+            if beats[o].shape == k and (moved or beat.shape == UNKNOWN):
                 beats[o].fit = min(beats[o].fit, _LEAST_FIT)  # matched to what is no longer there
         measure(library, shapes, k, wires)
