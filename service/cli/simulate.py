@@ -15,6 +15,8 @@ from streaming.events import SignalKind
 commands = typer.Typer()
 
 _MAX_MINUTES = 7 * 24 * 60
+_MAX_WIRE_MINUTES = 6 * 60
+"""A record of wires is put together in memory."""
 
 
 class ScenarioName(StrEnum):
@@ -54,6 +56,8 @@ def simulate(
             f"{record.name!r} can't name a WFDB record: end --out with a name of letters, "
             "digits, _ and -, as in --out sim/patient1."
         )
+    if signal is SignalKind.ELECTROGRAM and minutes > _MAX_WIRE_MINUTES:
+        raise InputError(f"For wires, --minutes can be {_MAX_WIRE_MINUTES} at most.")
     try:
         record.parent.mkdir(parents=True, exist_ok=True)
         _write(record, signal, minutes, seed, scenario)

@@ -19,7 +19,8 @@ from streaming.errors import InputError
 
 BAUD_RATES = (115_200, 57_600, 9600, 230_400, 38_400, 19_200, 460_800, 921_600)
 
-_NEEDS_STARTING = ("cyton", "healthypi", "bitalino")
+_NEEDS_STARTING = ("bitalino", "cyton", "healthypi")
+"""A BITalino takes almost any byte for a command, so it is asked before the others."""
 _LISTEN_S = 0.8
 _POLL_S = 0.1
 _MEASURE_S = 4.0

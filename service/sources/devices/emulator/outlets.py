@@ -62,7 +62,7 @@ class PtyOutlet:
             link.symlink_to(self._device)
         except OSError as error:
             raise InputError(f"Can't make the link {link}: {error.strerror}.") from error
-        self.address = str(link)
+        self.address = str(link.absolute())
 
     def unplug(self) -> None:
         if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._device:
