@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import time
 from types import SimpleNamespace
 
@@ -12,10 +10,12 @@ from service.cli import build_app
 from service.cli.devices import BoardName
 from service.pipeline import Pipeline, PipelineSpec
 from service.sources.devices.boards import BOARDS
+from service.sources.devices.emulator.outlets import PtyOutlet
 from service.sources.devices.settings import SerialSettings
 from service.sources.devices.source import DeviceSource
 from service.sources.recordings import open_recording
 from service.sources.simulator.ecg_record import write_ecg_record
+from streaming.errors import InputError
 from streaming.events import Beat
 from tests.support.devices import emulator, notices_of, read_source, signal_of
 
@@ -85,12 +85,12 @@ def test_a_terminated_emulator_ends_cleanly_and_removes_its_link(tmp_path):
 
 
 def test_a_link_never_replaces_a_file(tmp_path):
-    write_ecg_record(tmp_path / "r", minutes=0.1, seed=1)
-    command = ["emulate", tmp_path / "r", "--link", tmp_path / "r.atr"]
-    result = subprocess.run([sys.executable, "-m", "service", *command], capture_output=True)
-    assert (result.returncode, result.stdout) == (2, b"")
-    assert b"File exists" in result.stderr
-    assert (tmp_path / "r.atr").is_file()
+    (tmp_path / "notes").write_text("kept")
+    outlet = PtyOutlet(tmp_path / "notes")
+    with pytest.raises(InputError, match="File exists"):
+        outlet.plug()
+    outlet.unplug()
+    assert (tmp_path / "notes").read_text() == "kept"
 
 
 def test_ports_lists_each_port_with_its_usb_serial_number(monkeypatch):

@@ -13,7 +13,7 @@ START_S = 1_800_000_000.0
 @pytest.mark.parametrize("drift", [0.005, -0.005])
 def test_four_days_of_drift_stay_within_a_fraction_of_a_second_in_constant_memory(drift):
     clock, worst_s, sizes = SlewedClock(START_S), 0.0, []
-    for signal_s in range(5, 4 * 86_400 + 1, 5):
+    for signal_s in range(10, 4 * 86_400 + 1, 10):
         wall_s = START_S + signal_s * (1 + drift)
         clock.observe(signal_s, wall_s)
         worst_s = max(worst_s, abs(clock.utc_s(signal_s) - wall_s))

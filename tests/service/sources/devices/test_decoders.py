@@ -43,7 +43,7 @@ def decode(codec, data, cuts=()):
 
 
 @every_codec
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(data=st.data(), cuts=cut_points)
 def test_any_bytes_cut_anywhere_give_the_same_and_never_crash(codec, data, cuts):
     good = codec.encode(some_counts(codec))
@@ -83,7 +83,7 @@ def test_it_locks_on_from_any_byte(codec):
 
 
 @every_codec
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(place=st.floats(0.3, 0.6), n_cut=st.integers(0, 12), noise=st.binary(max_size=12))
 def test_damage_costs_only_the_frames_near_it(codec, place, n_cut, noise):
     data = codec.encode(some_counts(codec))

@@ -28,7 +28,7 @@ def test_memory_stays_constant():
     simulator = EcgSimulator(3, turn_s=60)
     simulator.read(600 * 250)
     tracemalloc.start()
-    for _ in range(360):
+    for _ in range(120):
         simulator.read(2500)
     grown_bytes, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()

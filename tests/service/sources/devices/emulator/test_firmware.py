@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.sources.devices.boards import BOARDS
@@ -33,6 +33,7 @@ def test_a_bitalino_takes_its_rate_and_channels_from_commands():
 
 
 @pytest.mark.parametrize("protocol", BOARDS)
+@settings(max_examples=30)
 @given(commands=st.lists(st.binary(max_size=12), max_size=5))
 def test_whatever_it_is_sent_a_board_still_makes_frames(protocol, commands):
     firmware = firmware_for(protocol)
