@@ -22,7 +22,7 @@ NOISE_TRIALS = 20
 
 
 def termination(folder):
-    """n: AF that goes on; t: AF that stops at once; s: the minute before t, in the same patients."""
+    """n: AF that goes on; t: AF that stops at once; s: AF that stops a minute later."""
     groups = {kind: [] for kind in "nst"}
     for path in sorted(folder.glob("*.hea")):
         groups[path.stem[0]].append(characterise(open_recording(path), ()).findings.values)

@@ -41,6 +41,8 @@ class AtrialSignal:
     """At `ATRIAL_RATE_HZ`, already multiplied by `trust`."""
     trust: Floats
     """The share of each sample that is atrial: 0 where signal is missing, 1 where it is clean."""
+    rms_uv: float
+    """Between QRS complexes, as fitting a template takes some of the f-wave under it."""
     residue_ratio: float
     """RMS within the cancelled QRS over RMS elsewhere, before any is played down."""
     qrs_heights_uv: Floats
@@ -48,10 +50,6 @@ class AtrialSignal:
     @property
     def mean_trust(self) -> float:
         return mean_and_sd(self.trust)[0]
-
-    @property
-    def rms_uv(self) -> float:
-        return float(np.sqrt(self.uv @ self.uv / (self.trust @ self.trust)))
 
 
 def extract_atrial(slope: Floats, centres: Floats, start: int) -> AtrialSignal:
@@ -65,8 +63,8 @@ def extract_atrial(slope: Floats, centres: Floats, start: int) -> AtrialSignal:
     uv, trust = _integrate(slope[start:], marks)
     filter_both_ways(uv, HIGH_PASS)
     _remove_rate_dependence(uv, trust, marks)
-    residue_ratio = _play_down_residue(uv, trust, marks)
-    return AtrialSignal(uv, trust, residue_ratio, qrs_heights(frames, lengths))
+    rms_uv, residue_ratio = _play_down_residue(uv, trust, marks)
+    return AtrialSignal(uv, trust, rms_uv, residue_ratio, qrs_heights(frames, lengths))
 
 
 @kernel
@@ -97,6 +95,8 @@ def _remove_rate_dependence(uv: Floats, trust: Floats, marks: Floats) -> None:
 
     Templates are chosen by QRS shape, so they leave that change behind, right in the atrial band.
     """
+    # Clipped, or the regression would spread one artefact over every beat.
+    limit = 4 * np.sqrt(_usual_power(_local_power(uv), trust))
     for offset in range(-QRS_REACH, FRAME // 2 - QRS_REACH):
         count = sum_x = sum_xx = sum_y = sum_xy = slope = 0.0
         for subtracting in range(2):
@@ -111,7 +111,8 @@ def _remove_rate_dependence(uv: Floats, trust: Floats, marks: Floats) -> None:
                 else:
                     count += 1.0
                     sum_x, sum_xx = sum_x + x, sum_xx + x * x
-                    sum_y, sum_xy = sum_y + uv[at], sum_xy + x * uv[at]
+                    y = max(-limit, min(limit, uv[at]))
+                    sum_y, sum_xy = sum_y + y, sum_xy + x * y
             spread = count * sum_xx - sum_x**2
             if count < LEAST_REGRESSION_BEATS or spread < (LEAST_RATE_SPREAD * sum_x) ** 2:
                 break
@@ -122,13 +123,15 @@ def _remove_rate_dependence(uv: Floats, trust: Floats, marks: Floats) -> None:
 def _usual_power(local_power: Floats, weights: Floats) -> float:
     """The weighted mean of those local powers that are no outliers beside that mean."""
     power = np.inf
-    for _ in range(5):
+    for _ in range(20):
         total = count = 0.0
         for at in range(len(weights)):
             if local_power[at] <= OUTLIER_POWER_RATIO * power:
                 total += weights[at] * local_power[at]
                 count += weights[at]
-        power = total / count
+        power, before = total / count, power
+        if not power < 0.95 * before:
+            break
     return power
 
 
@@ -147,8 +150,8 @@ def _local_power(uv: Floats) -> Floats:
 
 
 @kernel
-def _play_down_residue(uv: Floats, trust: Floats, marks: Floats) -> float:
-    """Scale each sample by atrial power over expected power (its Wiener gain); give the residue.
+def _play_down_residue(uv: Floats, trust: Floats, marks: Floats) -> tuple[float, float]:
+    """Scale each sample by atrial over expected power (its Wiener gain). Gives RMS and residue.
 
     Expected power is the larger of two: the mean over beats at that distance from a QRS, and the
     power close by, which catches one odd beat or a burst of noise.
@@ -168,7 +171,7 @@ def _play_down_residue(uv: Floats, trust: Floats, marks: Floats) -> float:
             trust[at] = 0.0
         between[at] = trust[at] * (place[at] == 0)
     usual = _usual_power(local, between)
-    qrs_power = qrs_count = 0.0
+    qrs_power = qrs_count = atrial_power = atrial_count = 0.0
     for at in range(n):
         if place[at]:
             qrs_power += trust[at] * uv[at] ** 2
@@ -181,4 +184,7 @@ def _play_down_residue(uv: Floats, trust: Floats, marks: Floats) -> float:
             expected = max(expected, powers[place[at]] / counts[place[at]])
         trust[at] *= usual / expected if usual > FLAT_UV**2 else 0.0
         uv[at] *= trust[at]
-    return float(np.sqrt(qrs_power / qrs_count / usual))
+        atrial_power += between[at] * uv[at] * uv[at]
+        atrial_count += between[at] * trust[at] * trust[at]
+    power = atrial_power / atrial_count
+    return np.sqrt(power), np.sqrt(qrs_power / qrs_count / power)

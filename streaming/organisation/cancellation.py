@@ -8,7 +8,8 @@ to the beat. `published.py` has the method to the letter. The departures here:
 - A beat's frame runs to the next QRS, not for the record's shortest interval, so that one short
   interval does not leave every T wave behind.
 - Beats are aligned between samples, and the template's shift is fitted with its gain.
-- A beat is never in its own template. Ectopic and paced beats pool by shape.
+- A beat is never in its own template, and the pool takes in all beats nearly as alike as the 24th.
+  Ectopic and paced beats pool by shape.
 """
 
 import numpy as np
@@ -18,9 +19,15 @@ from streaming.kernel import kernel
 from streaming.organisation.resampling import Floats
 
 POOL_BEATS = 24
+POOL_SLACK = 3.0
+"""Beats up to this many times as unlike as the 24th join too. Among beats of one shape, the most
+alike are those with the same f-wave under them, and their template would cancel a fifth of it."""
 LEAST_POOL_BEATS = 2
 LEAST_CORRELATION = 0.8
 """Below it, another beat is of another shape."""
+
+ARTEFACT_SLOPE_RATIO = 1.5
+"""No part of a beat is this much steeper than its QRS."""
 
 # In working samples, of 10 ms.
 BEFORE = 12
@@ -87,7 +94,7 @@ def _shift(source: Floats, position: float, target: Floats, count: int) -> None:
 
 @kernel
 def cut_frames(slope: Floats, centres: Floats) -> tuple[Floats, NDArray[np.int64]]:
-    """Each beat's frame, aligned on its QRS, and its length up to the next beat or a gap."""
+    """Each beat's frame, aligned on its QRS, and its length up to a beat, a gap or an artefact."""
     frames = np.zeros((len(centres), FRAME))
     lengths = np.zeros(len(centres), np.int64)
     for beat in range(len(centres)):
@@ -95,7 +102,13 @@ def cut_frames(slope: Floats, centres: Floats) -> tuple[Floats, NDArray[np.int64
         if beat + 1 < len(centres):
             room = min(FRAME, max(QRS_FRAME, int(centres[beat + 1] - centres[beat])))
         _shift(slope, centres[beat] - BEFORE, frames[beat], room)
-        while lengths[beat] < room and not np.isnan(frames[beat, lengths[beat]]):
+        steepest = 0.0
+        for k in range(room):
+            size = abs(frames[beat, k])
+            if k < QRS_FRAME:
+                steepest = max(steepest, size)
+            if not size <= ARTEFACT_SLOPE_RATIO * steepest:
+                break
             lengths[beat] += 1
     return frames, lengths
 
@@ -127,14 +140,14 @@ def _correlations(shapes: Floats, beat: int) -> Floats:
 
 @kernel
 def _pool_threshold(likeness: Floats) -> float:
-    """The correlation that admits `POOL_BEATS` beats, by bisection: quicker than a sort."""
+    """The correlation that admits `POOL_BEATS` beats (by bisection), widened by the slack."""
     low, high = LEAST_CORRELATION, 1.0
     for _ in range(14):
         middle, count = (low + high) / 2, 0
         for other in range(len(likeness)):
             count += likeness[other] >= middle
         low, high = (middle, high) if count >= POOL_BEATS else (low, middle)
-    return low
+    return max(LEAST_CORRELATION, 1.0 - POOL_SLACK * (1.0 - low))
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.interpolate import splev, splrep
 
 from streaming.kernel import kernel
 from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
@@ -41,7 +42,8 @@ def cycle_lengths(times_s: Floats) -> tuple[Floats, Floats]:
 
 def variation_spectrum(middles_s: Floats, cycles_ms: Floats) -> tuple[float, float]:
     """Mean frequency (Hz) and variance (Hz²) of the cycle lengths' spectrum; NaN if steady."""
-    series = _cubic_series(middles_s, cycles_ms)
+    even_s = np.arange(middles_s[0], middles_s[-1], 1 / SERIES_RATE_HZ)
+    series = splev(even_s, splrep(middles_s, cycles_ms))
     series -= series.sum() / len(series)
     if series @ series < STEADY_MS**2 * len(series):
         return math.nan, math.nan
@@ -76,22 +78,3 @@ def _peaks(envelope: Floats, refractory: float) -> tuple[Floats, Floats, float]:
         positions[count], heights[count] = position, middle
         count += 1
     return positions[:count], heights[:count], low_total / low_count
-
-
-@kernel
-def _cubic_series(times_s: Floats, values: Floats) -> Floats:
-    """Evenly spaced values of the cubic through the four nearest points."""
-    series = np.zeros(int((times_s[-1] - times_s[0]) * SERIES_RATE_HZ) + 1)
-    first = 0
-    for at in range(len(series)):
-        time_s = times_s[0] + at / SERIES_RATE_HZ
-        while first + 4 < len(times_s) and times_s[first + 2] < time_s:
-            first += 1
-        for i in range(first, first + 4):
-            above = below = 1.0
-            for j in range(first, first + 4):
-                if j != i:
-                    above *= time_s - times_s[j]
-                    below *= times_s[i] - times_s[j]
-            series[at] += values[i] * above / below
-    return series

@@ -36,7 +36,7 @@ MEASURES: tuple[Measure, ...] = (
     Measure("channel", "Clearest channel, from 1", "", 0, _ANY),
     Measure("f_wave_uv", "f-wave amplitude (RMS)", "µV", 1, _ECG, headline=True),
     Measure("f_wave_ratio", "f-wave amplitude over QRS amplitude", "", 4, _ECG),
-    Measure("residue_ratio", "QRS residue (1 is none)", "", 2, _ECG),
+    Measure("residue_ratio", "QRS residue (1 or less is none)", "", 2, _ECG),
     Measure("sample_entropy", "Sample entropy of the main atrial wave", "", 3, _ECG),
     Measure("tracked_hz", "Tracked atrial frequency", "Hz", 2, _ECG),
     Measure("organisation_index", "Adaptive organisation index", "", 2, _ECG, headline=True),

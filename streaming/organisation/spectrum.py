@@ -18,13 +18,14 @@ PADDED = 512
 BIN_HZ = ATRIAL_RATE_HZ / PADDED
 TOP_HZ = 20.0
 N_BINS = int(TOP_HZ / BIN_HZ) + 1
-FREQUENCIES_HZ = BIN_HZ * np.arange(N_BINS)
+FREQUENCIES_HZ: Floats = np.linspace(0.0, BIN_HZ * (N_BINS - 1), N_BINS)
 _HAMMING = np.hamming(round(SEGMENT_S * ATRIAL_RATE_HZ))
 _HAMMING *= np.sqrt(2 / (ATRIAL_RATE_HZ * (_HAMMING @ _HAMMING)))
 
 LOWEST_HZ, HIGHEST_HZ = 3.0, 12.0
 """From drug-slowed flutter to the fastest AF."""
 _FIRST, _LAST = int(LOWEST_HZ / BIN_HZ) + 1, int(HIGHEST_HZ / BIN_HZ)
+_FLOOR_BINS = N_BINS - _LAST
 _LOWEST_FLANK = 9
 """Under 0.9 Hz, filters have emptied the spectrum."""
 
@@ -138,7 +139,7 @@ def _prominence(power: Floats, at: int, floor: float) -> float:
 def _find_peak(power: Floats, least_prominence: float) -> tuple[float, float]:
     """The peak's position in bins and its prominence, which is 0 when there is none."""
     prominences = np.zeros(len(power))
-    floor = _band_mean(power, np.int64(_LAST), len(power) - 1)
+    floor = _band_mean(power, len(power) - _FLOOR_BINS, len(power) - 1)
     best, top = 0, 0.0
     for k in range(_FIRST, _LAST + 1):
         top = max(top, power[k])

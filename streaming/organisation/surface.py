@@ -27,6 +27,9 @@ LEAST_BEATS = 8
 LEAST_TRUST = 0.5
 """Of the window, on average."""
 CLEAR_PROMINENCE = 4.0
+"""Well above chance, and below the median of real AF."""
+LEAST_REGULAR_PROMINENCE = 6.0
+"""Cancelling regular beats cuts notches in the spectrum, and what lies between looks like peaks."""
 REGULAR_RR_CHANGE = 0.04
 """When intervals differ by under this share, atrial waves keep step with the QRS."""
 
@@ -64,6 +67,8 @@ def atrial_leads(
         if atrial.mean_trust >= LEAST_TRUST:
             power = mean_power(segment_spectra(atrial.uv))
             peak = dominant_peak(power / _HIGH_PASS_POWER, len(atrial.uv) / ATRIAL_RATE_HZ)
+            if peak and peak.prominence < LEAST_REGULAR_PROMINENCE and _is_regular(marks):
+                peak = None
             usable.append(Lead(channel, atrial, power, peak))
             if channel == last_channel and peak and peak.prominence >= CLEAR_PROMINENCE:
                 break

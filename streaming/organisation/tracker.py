@@ -132,5 +132,5 @@ def _track(x: NDArray[np.complex128], omega: float) -> tuple[Floats, Floats, Flo
         frequency_hz[at] = omega / _RADIANS_PER_HZ
         tracked[at] = _power(y1) + _power(y2)
         total[at] = _power(x[at])
-        phase_steps[at] = _angle(step2 * (step1 * step1).conjugate()) / 2
+        phase_steps[at] = _angle(step2) / 2 - _angle(step1)
     return frequency_hz, tracked, total, phase_steps

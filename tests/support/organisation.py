@@ -1,7 +1,7 @@
 """AF with known atrial activity, and a way to play it through the organisation stage."""
 
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import cycle, pairwise
 
 import numpy as np
 from scipy.signal.windows import tukey
@@ -83,7 +83,7 @@ def real_complexes(record_path, minutes=4):
     peaks = marks.sample[np.isin(marks.symbol, list("NLRAaJSVFejE/fQ"))]
     before, after = (round(s * rate_hz) for s in QRST_S)
     complexes = []
-    for peak, following in zip(peaks[1:-2], peaks[2:-1], strict=True):
+    for peak, following in pairwise(peaks[1:-1]):
         # Stop short of the next P wave.
         stop = min(after, following - peak - round(0.22 * rate_hz))
         if stop >= 0.25 * rate_hz:
