@@ -36,14 +36,15 @@ _WIRE = _any_word(r"h?ra|[rl]aa|la|cs|aeg|i?egm|atri(?:al|um)|wire|electrogram|e
 # Found beside an ECG and named after it, as in "ECG HR" or "ECG_EMG_Status1".
 _DERIVED = _any_word(
     r"""hr|hrv|heart\ ?rate|bpm|pulse|rr|rri|ibi|st|status|quality|sqi|marker|markers|events?
-      |annotations?|trigger|flags?|labels?|peaks?|beats?|lead\ ?off|loff|resp\w*|impedance"""
+      |annotations?|trigger|flags?|labels?|peaks?|beats?|lead\ ?off|loff|resp\w*|impedance
+      |rate|onsets?|offsets?|phase"""
 )
 _OTHER = _any_word(
     r"""eeg|[ehv]?eog|emg|egg|eda|gsr|loc|roc|chin|leg|ppg|pleth\w*|bvp|spo2?|sao2?|osat|pcg|scg
       |abp|art|n?ibp|bp|pap|cvp|icp|[rl]ap|ua[pc]|ao|aobp|press\w*|(?:et)?co2?|o2|sv|flow|airflow
       |thor\w*|abd\w*|nasal|cannula|snore|sound|mic|pzt|rip|temp\w*|therm\w*|light|lux|position
       |acc\w*|gyr\w*|mag\w*|activity|steps|batt\w*|rssi|digital|analog\ channel|other|not\ used
-      |index|counter|n?seq\w*|packet\w*|time\w*|date\w*|sync|photic|rate|fs|id|xyz|btn"""
+      |index|counter|n?seq\w*|packet\w*|time\w*|date\w*|sync|photic|fs|id|xyz|btn"""
 )
 _SCALP_SITE = re.compile(r"(?:fp|af|fc|cp|po|[fcpot])(?:z|\d{1,2})(?: \w{1,3})?")
 # Shimmer's amplifier records ECG under these names when it is left in its EMG mode.

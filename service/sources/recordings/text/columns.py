@@ -9,6 +9,7 @@ import numpy as np
 
 from service.sources.recordings.text.cells import Cell, decimal_mark, kind_of, to_number
 from service.sources.recordings.units import is_other_quantity, voltage_unit
+from streaming.errors import InputError
 
 _SECONDS_IN = {
     r"s|secs?|seconds?|sek": 1.0,
@@ -24,6 +25,7 @@ _COUNTER_NAME = re.compile(
     r"|samples?[ _]?(?:#|n[or]?|num\w*|index|idx|id|count\w*)?"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]{1,20})[)\]]")
+_ODD_NUMBER = re.compile(r"\s*(?:\([\d.,]+\)|[\d.,]+-|-?[\d.,]+ ?[mu\u00b5]?[Vs])\s*")
 _RISING_LAG = 16
 _SINCE_1970_S = (1e9, 4e9)
 
@@ -66,11 +68,16 @@ def describe_column(
     """None for a column of text or of nothing. `may_be_time` allows that without a title."""
     kinds = [kind_of(cell) for cell in cells]
     name, unit = _split_title(title)
-    unit = unit_cell.strip("()[] ") or unit
+    unit = unit_cell.strip("()[]- ") or unit
     label = name or f"column {place + 1}"
     if kinds.count(Cell.CLOCK) > max(kinds.count(Cell.NUMBER), kinds.count(Cell.TEXT)):
         return Column(place, label, Role.CLOCK, tick_s=1.0)
     numbers = [cell for cell, kind in zip(cells, kinds, strict=True) if kind is Cell.NUMBER]
+    if len(odd := [c for c in cells if _ODD_NUMBER.fullmatch(c)]) > len(cells) / 10:
+        raise InputError(
+            f"{label} has values such as {odd[0].strip()!r}. Save them as plain numbers, with any "
+            "minus in front and the unit in the title."
+        )
     if len(numbers) < kinds.count(Cell.TEXT) or not (numbers or title):
         return None
     mark = decimal_mark(numbers, label)

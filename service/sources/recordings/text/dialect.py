@@ -16,6 +16,7 @@ ONE_COLUMN = "\x1f"
 """A separator that no line holds."""
 
 _DECIMAL_COMMA = re.compile(r"\s*([-+\u2212]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]{3,8}[!?])")
 _JUDGED_LINES = 300
 
 
@@ -45,7 +46,7 @@ class Dialect:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip(' "')
-    return line.startswith(COMMENT_MARKS) and not line.upper().startswith(("#N/A", "#NV"))
+    return line.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def find_dialect(lines: Sequence[str]) -> Dialect:

@@ -85,19 +85,36 @@ def _find_samples(rows: Sequence[list[str]]) -> tuple[int, int]:
 
     def holds_samples(row: list[str]) -> bool:
         kinds = [kind_of(row[place]) for place in numeric if place < len(row)]
-        return bool(kinds) and Cell.TEXT not in kinds
+        is_dashes = not "".join(row).strip("- ")  # a rule, or a row of no units
+        return bool(kinds) and Cell.TEXT not in kinds and not is_dashes
 
     for at, (start, row) in enumerate(filled):
         if start > MAX_TEXT_HEADER_LINES:
             break
         if holds_samples(row) and (len(row) >= width or kind_of(row[0]) is not Cell.MISSING):
             following = [holds_samples(row) for _, row in filled[at + 1 : at + 11]]
-            if following and following[0] and sum(following) >= 0.7 * len(following):
-                return start, width
+            if not following or sum(following) < 0.7 * len(following):
+                continue
+            if following[0] or not _is_all_text(filled[at + 1][1]):
+                above = [row for _, row in filled[max(0, at - 2) : at]]
+                return filled[at - _is_damaged_first_row(above, width)][0], width
     raise InputError(
         f"no rows of samples begin within its first {MAX_TEXT_HEADER_LINES} lines. Give a WFDB, "
         "EDF, BDF or ISHNE file, or text with one sample to a row and one channel to a column."
     )
+
+
+def _is_all_text(row: Sequence[str]) -> bool:
+    return not {Cell.NUMBER, Cell.CLOCK} & set(map(kind_of, row))
+
+
+def _is_damaged_first_row(above: Sequence[list[str]], width: int) -> bool:
+    """Whether these are the titles and then a sample with a bad cell, which would pass for them."""
+    if [len(row) for row in above] != [width, width]:
+        return False
+    titles, row = above
+    is_rate = read_preamble([" ".join(row)]).rates_hz
+    return _is_all_text(titles) and not _is_all_text(row) and not is_rate
 
 
 def _find_titles(

@@ -20,7 +20,7 @@ from streaming.errors import InputError
 _CHUNK_CHARS = 1 << 19
 _RUN_LINES = 500
 """One odd line sends only this many down the slow way."""
-_NOT_A_SAMPLE = re.compile(r'\n[ \t"]*[\n#%/]')
+_NOT_A_SAMPLE = re.compile(r'\n[ \t"]*[\n#%/A-Za-z]')
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _FEW_DAMAGED = 20
 _MOST_DAMAGED_SHARE = 0.05
@@ -52,6 +52,9 @@ class Rows:
         self._warn = warn
         self._told: set[str] = set()
         self._timed = any(column.role is not Role.SIGNAL for column in layout.columns)
+        self._first_is_time = any(
+            c.place == 0 and c.role is not Role.SIGNAL for c in layout.columns
+        )
 
     def read(self, columns: Sequence[Column]) -> Iterator[list[Values]]:
         """An array for each column, with NaN where a value is missing or damaged."""
@@ -102,6 +105,9 @@ class Rows:
                 continue
             if not _fits(row, self._layout.widths):
                 damage[number] = "too many or too few cells"
+                row = []
+            elif self._first_is_time and kind_of(row[0]) is Cell.TEXT:  # such as a row of totals
+                damage[number] = f"{trim(row[0])[:40]!r} for a time"
                 row = []
             values = [_value(row[c.place], c) if c.place < len(row) else np.nan for c in columns]
             if None in values:

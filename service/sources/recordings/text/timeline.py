@@ -64,6 +64,9 @@ def find_timeline(
             f"{column.name} shows {lengths.sum(dtype=float) / rate_hz:.4g} s missing, "
             f"kept as {len(lengths)} gap{'s' * (len(lengths) > 1)}."
         )
+    if not stated_hz and not column.tick_s and cadence.period * timed_hz > 2000:
+        # A slow series timed in milliseconds looks just the same.
+        warn(f"{column.name} has no unit; read so as to give {timed_hz:.5g} Hz. --rate settles it.")
     origin = origin if stated_hz else column.name
     return Timeline(rate_hz, origin, finder.n_rows, np.array(finder.rows, np.int64), lengths)
 

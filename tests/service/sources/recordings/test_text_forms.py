@@ -57,6 +57,7 @@ FORMS = {
     "spaces and decimal commas": table([], lambda i, t, uv: european(i, t, uv).replace(";", " ")),
     "a sep line": table(["sep=;", "time;ecg"], european),
     "title, units and empty rows": table(["My export,", ",", "time,ecg", "s,mV", ""], plain, ",\n"),
+    "a row of no units": table(["time,ecg", ",-"], plain),
     "a titles comment": table(["# saved by numpy", "# time,ecg"], plain),
     "a footer": table(["time,ecg"], plain, "\nEnd of export\n"),
     "empty rows between": table(
@@ -76,6 +77,7 @@ FORMS = {
     "ISO dates": table(["timestamp,ecg"], lambda i, t, uv: f"{at(t).isoformat()},{uv}"),
     "local dates": table(["Datum;EKG"], lambda i, t, uv: f"{at(t):%d.%m.%Y %H:%M:%S,%f};{uv}"),
     "American dates": table(["Time,ECG"], lambda i, t, uv: f"{at(t):%m/%d/%Y %I:%M:%S.%f %p},{uv}"),
+    "named months": table(["Time;ECG"], lambda i, t, uv: f"{at(t):%b %d, %Y %T.%f};{uv}"),
     "minutes and seconds": table(["Time,ECG"], lambda i, t, uv: f"{at(t):%M:%S.%f},{uv}"),
     "Apple Watch": table(
         [*WATCH, "Sample Rate,250 hertz", "", "", "Lead,Lead I", "Unit,µV", ""],
@@ -181,6 +183,7 @@ def test_a_bare_column_asks_for_the_rate_and_says_that_it_guessed_the_unit(tmp_p
         (table(["# fs=250"], lambda i, t, uv: f"{uv + 500:g},{uv + 600:g}"), "one number or two"),
         (table(["t;ecg"], lambda i, t, uv: f"{t};{uv + 500:,.0f}"), "thousands separator"),
         (table(["time,ecg"], lambda i, t, uv: f"{t},{uv if i < 2500 else 'off'}"), "line 2502"),
+        (table(["t,I,II"], lambda i, t, uv: f"{t},{uv},({abs(uv)})"), "II has values such as"),
         ("time,ecg\n", "no rows of samples"),
         (",".join(["0.125"] * 20_000), "line of over 65536"),
         ((",".join(["1"] * 2000) + "\n") * 20, "limit is 1024"),
@@ -203,13 +206,22 @@ def test_a_missing_value_keeps_its_place(tmp_path, cell):
     assert np.isnan(samples[[0, 2500]]).all()
 
 
-@pytest.mark.parametrize("line", ["2.8,oops", "2.8,1,250"])
-def test_a_damaged_row_is_a_gap_and_is_named(tmp_path, line):
-    text = table(["time,ecg [uV]"], lambda i, t, uv: line if i == 700 else f"{t},{uv}")
+@pytest.mark.parametrize("row", [0, 1, 700])
+@pytest.mark.parametrize("line", ["{t},oops", "#VALUE!,7", "Total,7"])
+def test_a_damaged_row_is_a_gap_and_is_named(tmp_path, line, row):
+    text = table(["time,ecg [uV]"], lambda i, t, uv: line.format(t=t) if i == row else f"{t},{uv}")
     (path := tmp_path / "ecg.csv").write_text(text)
     recording, samples = read_whole(path)
-    assert np.flatnonzero(samples[:, 0] != UV).tolist() == [700]
-    assert "line 702" in " ".join(recording.warnings)
+    assert np.flatnonzero(samples[:, 0] != UV).tolist() == [row]
+    assert np.isnan(samples[row, 0])
+    assert f"line {row + 2}" in " ".join(recording.warnings)
+    assert recording.channel_names == ("ecg",)
+
+
+def test_a_row_with_a_cell_too_many_is_a_gap(tmp_path):
+    text = table(["time,ecg"], lambda i, t, uv: "2.8,1,250" if i == 700 else f"{t},{uv}")
+    (path := tmp_path / "ecg.csv").write_text(text)
+    assert np.flatnonzero(read_whole(path)[1][:, 0] != UV).tolist() == [700]
 
 
 def test_a_last_line_cut_short_costs_only_itself(tmp_path):
