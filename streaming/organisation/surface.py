@@ -1,5 +1,6 @@
 """The atrial measures of a surface ECG, from the lead that shows the atria best."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ from scipy.signal import sosfreqz
 
 from streaming.organisation import findings as why
 from streaming.organisation.atrial import HIGH_PASS, AtrialSignal, extract_atrial
-from streaming.organisation.cancellation import SLOPE_TAPS, qrs_centres, smoothed_slopes
+from streaming.organisation.cancellation import FRAME, SLOPE_TAPS, qrs_centres, smoothed_slopes
 from streaming.organisation.entropy import main_wave_entropy
 from streaming.organisation.findings import Findings, names_needing
 from streaming.organisation.measures import Needs
-from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats
+from streaming.organisation.resampling import ATRIAL_RATE_HZ, WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import (
     FREQUENCIES_HZ,
     Peak,
@@ -30,6 +31,7 @@ CLEAR_PROMINENCE = 4.0
 """Well above chance, and below the median of real AF."""
 LEAST_REGULAR_PROMINENCE = 6.0
 """Cancelling regular beats cuts notches in the spectrum, and what lies between looks like peaks."""
+HARMONIC_REACH_HZ = 0.15
 REGULAR_RR_CHANGE = 0.04
 """When intervals differ by under this share, atrial waves keep step with the QRS."""
 
@@ -67,7 +69,7 @@ def atrial_leads(
         if atrial.mean_trust >= LEAST_TRUST:
             power = mean_power(segment_spectra(atrial.uv))
             peak = dominant_peak(power / _HIGH_PASS_POWER, len(atrial.uv) / ATRIAL_RATE_HZ)
-            if peak and peak.prominence < LEAST_REGULAR_PROMINENCE and _is_regular(marks):
+            if peak and _may_be_ventricular(peak, marks):
                 peak = None
             usable.append(Lead(channel, atrial, power, peak))
             if channel == last_channel and peak and peak.prominence >= CLEAR_PROMINENCE:
@@ -119,6 +121,15 @@ def _measure_regularity(findings: Findings, lead: Lead, peak: Peak) -> None:
         organisation_index=min(followed.organisation_index(), 1.0),
         phase_difference=mean_and_sd(followed.phase_slopes())[1] ** 2,
     )
+
+
+def _may_be_ventricular(peak: Peak, marks: Floats) -> bool:
+    """Whether a regular rhythm's residue could have made this peak."""
+    rr = float(marks[-1] - marks[0]) / (len(marks) - 1)
+    # When frames cover the whole cycle, nothing atrial survives at a multiple of the heart rate.
+    off_harmonic_hz = abs(math.remainder(peak.frequency_hz, WORKING_RATE_HZ / rr))
+    cancelled = rr <= FRAME and off_harmonic_hz < HARMONIC_REACH_HZ
+    return (cancelled or peak.prominence < LEAST_REGULAR_PROMINENCE) and _is_regular(marks)
 
 
 def _is_regular(marks: Floats) -> bool:
