@@ -80,7 +80,7 @@ def weights_module(network: Network, fitted_on: str) -> str:
 def main(
     folder: Annotated[Path, typer.Argument(help="WFDB records with beat and rhythm labels.")],
     out: Annotated[Path, typer.Option(help="The module to write.")],
-    rounds: Annotated[int, typer.Option(min=1, help="Each takes about a third of a second.")] = 900,
+    rounds: Annotated[int, typer.Option(min=1, help="Each takes about a third of a second.")] = 600,
     hold_out: Annotated[
         int | None,
         typer.Option(min=0, max=1, help="Leave out every second record, from this one on."),

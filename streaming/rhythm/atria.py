@@ -20,8 +20,8 @@ from streaming.samples import MAX_BLOCK_S, SampleRing
 
 # A beat that is reported later than this, as while the detector learns, is judged on timing alone.
 _LATEST_BEAT_S = 2.0
-# From a QRS mark to the end of its T wave at 60 a minute, scaled to other rates as Bazett did.
-_T_END_S = 0.36
+# From a QRS mark to the end of its T wave at 60 a minute, scaled by Fridericia's cube root.
+_T_END_S = 0.38
 _QRS_END_S = 0.09
 # Flutter lasts, so a look at one interval in this time finds it at a third of the cost.
 _FLUTTER_LOOK_S = 1.5
@@ -51,7 +51,7 @@ class Atria:
         # Samples after `emitted_s` may or may not have arrived: it depends on the block size.
         if not self._earliest_beat_s <= beat.emitted_s - beat.time_s <= _LATEST_BEAT_S:
             return math.nan
-        t_end = min(AFTER_QRS + int((rr_s - _T_END_S * mean_rr_s**0.5) / STEP_S), TRACE_STEPS)
+        t_end = min(AFTER_QRS + int((rr_s - _T_END_S * math.cbrt(mean_rr_s)) / STEP_S), TRACE_STEPS)
         qrs_end = min(AFTER_QRS + int((rr_s - _QRS_END_S) / STEP_S), TRACE_STEPS)
         look = beat.time_s - self._looked_s >= _FLUTTER_LOOK_S
         n_steps = max(qrs_end, _P_STEPS) if look else _P_STEPS

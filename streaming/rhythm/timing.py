@@ -20,14 +20,15 @@ class Network(NamedTuple):
     readout: NDArray[np.float32]
     """One weight for each unit, then the bias."""
 
+    @classmethod
+    def parse(cls, gates: str, readout: str) -> "Network":
+        """From the numbers as a weights module holds them."""
+        weights = np.array(readout.split(), dtype=np.float32)
+        n_rows = N_FEATURES + len(weights)
+        return cls(np.array(gates.split(), dtype=np.float32).reshape(n_rows, -1), weights)
 
-def _shipped_network() -> Network:
-    readout = np.array(timing_weights.READOUT.split(), dtype=np.float32)
-    gates = np.array(timing_weights.GATES.split(), dtype=np.float32)
-    return Network(gates.reshape(N_FEATURES + len(readout), -1), readout)
 
-
-SHIPPED_NETWORK = _shipped_network()
+SHIPPED_NETWORK = Network.parse(timing_weights.GATES, timing_weights.READOUT)
 
 
 class TimingEvidence:
