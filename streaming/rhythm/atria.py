@@ -23,8 +23,10 @@ _LATEST_BEAT_S = 2.0
 # From a QRS mark to the end of its T wave at 60 a minute, scaled by Fridericia's cube root.
 _T_END_S = 0.38
 _QRS_END_S = 0.09
-# Flutter lasts, so a look at one interval in this time finds it at a third of the cost.
-_FLUTTER_LOOK_S = 1.5
+# Flutter lasts, so a look at one interval in this time finds it at a fraction of the cost.
+# Once it looks possible, every interval is read.
+_FLUTTER_LOOK_S = 2.5
+_FLUTTER_POSSIBLE = 0.55
 _P_STEPS = QRS_STEPS + p_waves.WINDOW_STEPS
 
 
@@ -53,7 +55,8 @@ class Atria:
             return math.nan
         t_end = min(AFTER_QRS + int((rr_s - _T_END_S * math.cbrt(mean_rr_s)) / STEP_S), TRACE_STEPS)
         qrs_end = min(AFTER_QRS + int((rr_s - _QRS_END_S) / STEP_S), TRACE_STEPS)
-        look = beat.time_s - self._looked_s >= _FLUTTER_LOOK_S
+        due = beat.time_s - self._looked_s >= _FLUTTER_LOOK_S
+        look = due or self.flutter.likeness > _FLUTTER_POSSIBLE
         n_steps = max(qrs_end, _P_STEPS) if look else _P_STEPS
         read_trace(self.ring.data, self._rate_hz, beat.time_s, n_steps, self._trace)
         onset = qrs_onset(self._trace, self._mean_qrs)

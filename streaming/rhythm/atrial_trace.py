@@ -16,10 +16,11 @@ STEP_S = 0.01
 AFTER_QRS = 2
 """Column `i` of a trace lies `i - AFTER_QRS` steps before the QRS mark: time runs backwards."""
 TRACE_STEPS = 110
-# A triangle of this half-width cancels 50 Hz hum, and takes 60 Hz down to 2%.
-_SMOOTHING_S = 0.02
-REACH_AFTER_S = (AFTER_QRS + 1) * STEP_S + _SMOOTHING_S
-REACH_BEFORE_S = TRACE_STEPS * STEP_S + _SMOOTHING_S
+# Smoothing is by a triangle two steps in half-width, which cancels 50 Hz hum and takes 60 Hz down
+# to 2%. With the slope taken across it, a column draws on this many steps to each side.
+_SPREAD = 3
+REACH_AFTER_S = (AFTER_QRS + _SPREAD) * STEP_S
+REACH_BEFORE_S = (TRACE_STEPS + _SPREAD) * STEP_S
 
 QRS_STEPS = 20
 _EARLIEST_ONSET = AFTER_QRS + 15
@@ -33,25 +34,32 @@ _QRS_WEIGHT = 0.15
 def read_trace(
     ring: Samples, rate_hz: float, qrs_s: float, n_steps: int, trace: NDArray[np.float64]
 ) -> None:
-    """Fill the first `n_steps` columns of `trace`, a row to a lead, in microvolts a step."""
+    """Fill the first `n_steps` columns of `trace`, a row to a lead, in microvolts a step.
+
+    Smoothing by a triangle is the second difference of the signal's double integral, which costs
+    two additions a sample at any rate. A lead is NaN from its first missing sample back.
+    """
     capacity, n_leads = ring.shape
-    half_width = max(_SMOOTHING_S * rate_hz, 1.0)
+    step_samples = STEP_S * rate_hz
+    start = (qrs_s + REACH_AFTER_S) * rate_hz
+    newest = math.ceil(start)
+    scale = 0.5 / (2 * step_samples) ** 2
+    integral = np.empty(n_steps + 2 * _SPREAD)
     for lead in range(n_leads):
-        later = latest = 0.0
-        for step in range(-1, n_steps + 1):
-            centre = (qrs_s - (step - AFTER_QRS) * STEP_S) * rate_hz
-            first = math.ceil(centre - half_width)
-            row = first % capacity
-            total = weights = 0.0
-            for index in range(first, math.ceil(centre + half_width)):
-                weight = half_width - abs(index - centre)
-                total += weight * ring[row, lead]
-                weights += weight
-                row = row + 1 if row + 1 < capacity else 0
-            level = total / weights
-            if step > 0:
-                trace[lead, step - 1] = 0.5 * (latest - level)
-            latest, later = later, level
+        row, n_read = newest % capacity, 0
+        once = twice = 0.0
+        for step in range(len(integral)):
+            back = newest - start + 0.5 + step * step_samples
+            while n_read + 1 <= back:
+                twice += once + 0.5 * ring[row, lead]
+                once += ring[row, lead]
+                row = row - 1 if row > 0 else capacity - 1
+                n_read += 1
+            part = back - n_read
+            integral[step] = twice + part * (once + 0.5 * part * ring[row, lead])
+        for step in range(n_steps):
+            outer = integral[step] - integral[step + 6]
+            trace[lead, step] = scale * (outer - 3.0 * (integral[step + 2] - integral[step + 4]))
 
 
 @kernel
