@@ -12,7 +12,8 @@ from models.risk_model import PREDICTORS, Term, Transform
 from models.scorer import LEAST_USABLE_FRACTION
 
 # Skewed features are fitted as ln(value + offset). An offset is about the least value that can be
-# told from zero: for a rate, one beat in its span.
+# told from zero: for a rate, one beat in its span. The five-minute rates have more, since on ltafdb
+# they tell little until they pass a few beats a minute.
 _LOG_OFFSETS = {
     "paa_rate": 0.1,
     "lpaa_rate": 0.1,
@@ -27,10 +28,10 @@ _LOG_OFFSETS = {
     "lf": 1.0,
     "hf": 1.0,
     "lf_hf": 0.01,
-    "premature_5m": 0.2,
+    "premature_5m": 3.0,
     "premature_30m": 0.05,
     "premature_2h": 0.02,
-    "very_premature_5m": 0.2,
+    "very_premature_5m": 3.0,
     "very_premature_30m": 0.05,
     "bursts_30m": 0.02,
     "premature_rise": 0.01,

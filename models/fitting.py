@@ -23,7 +23,7 @@ ADVISED_ONSETS = 50
 """Ten for each term of a small model, by the usual rule of thumb."""
 
 OUTER_FOLDS = 10
-SHARE_OF_WINDOWS_OVER_THRESHOLD = 0.1
+SHARE_OF_WINDOWS_OVER_THRESHOLD = 1 / 8
 """The default threshold is set by how often it is passed, never by the labels."""
 
 _FITTERS = {Method.REGULARISED: fit_regularised, Method.STEPWISE: fit_stepwise}

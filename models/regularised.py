@@ -11,15 +11,25 @@ from models.design import Design, Rows, deal_folds, significant
 from models.protocol import Floats
 from models.regression import fit_logistic
 from models.risk_model import PREOPERATIVE, RiskModel
+from streaming.features.names import RANKED
 
 _INNER_FOLDS = 5
 _EVERY_MINUTES = 3
 _MARGIN_AUC = 0.01
 """What a larger candidate must gain to displace a smaller. Less is well within chance."""
-_SLOPE_RANGE = (0.1, 3.0)
+_SLOPE_RANGE = (0.1, 8.0)
 
-_ECTOPY = ("very_premature_5m", "very_premature_30m", "bursts_30m", "prematurity_30m", PREOPERATIVE)
-_TRENDS = ("premature_rise", "aa_trend", "variability_trend")
+_ECTOPY = (
+    "premature_5m",
+    "premature_rise",
+    "very_premature_5m",
+    "very_premature_30m",
+    "prematurity_30m",
+    "bursts_30m",
+    "arrhythmia_duration",
+    PREOPERATIVE,
+)
+_TRENDS = ("aa_trend", "variability_trend", *(f"{name}_rank" for name in RANKED))
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +42,8 @@ class Candidate:
 
 
 CANDIDATES = (
-    Candidate("ectopy", _ECTOPY, 0.03),
-    Candidate("ectopy and trends", _ECTOPY + _TRENDS, 0.03),
+    Candidate("ectopy", _ECTOPY, 0.2),
+    Candidate("ectopy and trends", _ECTOPY + _TRENDS, 0.2),
     Candidate("few of all features", None, 0.01, lasso=0.015),
     Candidate("many of all features", None, 0.003, lasso=0.004),
 )

@@ -11,10 +11,11 @@ from models.risk_model import RiskModel
 from models.scorer import RiskScore
 from streaming.events import Evidence, Snapshot, Window
 
-PERSISTENCE_WINDOWS = 3
+# These three were chosen on ltafdb, for fewer false alerts at the same share of onsets warned.
+PERSISTENCE_WINDOWS = 5
 """One flurry of ectopic beats, or of artefact, is not enough."""
-HYSTERESIS_LOGIT = 0.3
-"""The warning ends when the odds have fallen a quarter below the threshold's."""
+HYSTERESIS_LOGIT = 0.5
+"""The warning ends when the odds have fallen two fifths below the threshold's."""
 REFRACTORY_S = 3600.0
 """The least time from one alert to the next."""
 LONGEST_BLIND_S = 600.0

@@ -45,7 +45,10 @@ class PairsEvaluation:
     model: str
     pairs: list[Pair]
     right: dict[str, int]
-    """By the model's last window, and by each baseline. A tie or a missing score is wrong."""
+    """By the model's last score, by its final window's alone, and by each baseline.
+
+    The final window has no score where AF is found before the record ends. That, or a tie, is wrong.
+    """
     agreement: dict[str, Agreement]
     """For the score, and for each of its inputs."""
 
@@ -73,7 +76,8 @@ def evaluate_pairs(
     """`from_beats` holds the same records as read from their beat times, or nothing."""
     scores = [score_record(model, record) for record in records]
     last = {
-        "model": [_last(values) for values in scores],
+        "model": [_last(values[~np.isnan(values)]) for values in scores],
+        "final_window": [_last(values) for values in scores],
         **{name: [_last(r.baselines[name]) for r in records] for name in BASELINE_SPANS_S},
     }
     known = [None if math.isnan(score) else round(score, 4) for score in last["model"]]

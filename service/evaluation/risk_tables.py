@@ -13,6 +13,7 @@ from service.evaluation.risk_pairs import PairsEvaluation
 
 SCORE_LABELS = {
     "model": "model",
+    "final_window": "model, final window only",
     "count_10m": "early beats in 10 min",
     "count_30m": "early beats in 30 min",
     "clock": "time since AF or start",
@@ -86,9 +87,10 @@ def pairs_tables(result: PairsEvaluation) -> list[Table]:
         [name, *map(_plain, (row.rank_correlation, row.median_difference, row.median_value))]
         for name, row in result.agreement.items()
     ]
+    note = "A tie is wrong, and so is a final window that has no score because AF has begun."
     tables = [
-        Table("The last window's score", [["pair", "far from AF", "ends at onset"], *scores]),
-        Table("Pairs picked rightly", [["by", "right"], *right], "A tie or no score is wrong."),
+        Table("The last score of each record", [["pair", "far from AF", "ends at onset"], *scores]),
+        Table("Pairs picked rightly", [["by", "right"], *right], note),
     ]
     header = ["", "rank correlation", "median difference", "median value"]
     return tables + ([Table("Waveform against beat times", [header, *agreement])] * bool(agreement))

@@ -39,8 +39,8 @@ _MOST_PACED = 0.5
 # A few beats have no reliable prematurity, so it is drawn towards the usual value at low rates.
 _USUAL_PREMATURITY = 0.25
 _PRIOR_RATE_PER_MIN = 0.04
-_TREND_FLOOR_PER_MIN = 0.5
-"""Added to both rates, so that going from one beat in an hour to three is no trend."""
+_TREND_FLOOR_PER_MIN = 3.0
+"""Added to both rates. On ltafdb a rise tells little until it reaches several beats a minute."""
 _CHANGE_FLOOR_S = 0.005
 
 
