@@ -3,9 +3,11 @@
 import asyncio
 import gc
 import logging
+import os
 import resource
 import signal
 from contextlib import suppress
+from pathlib import Path
 
 from service.config import WardConfig
 from service.ingest.process import Ingest
@@ -30,7 +32,9 @@ def run_ingest(config: WardConfig, redis_url: str, owner: str, launch: str = "")
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         ingest = await Ingest.open(config, store, owner, launch)
         log.info("Ingest is running. Beds: %d.", len(config.beds))
+        pulse = asyncio.create_task(_touch_pulse_file())
         await ingest.run(stop)
+        pulse.cancel()
 
     with_store(run, redis_url)
 
@@ -39,3 +43,10 @@ def _allow_many_devices() -> None:
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
+
+
+async def _touch_pulse_file() -> None:
+    """For a container's health check, since ingest has no port to ask."""
+    while path := os.environ.get("AFWATCH_PULSE_FILE"):
+        await asyncio.to_thread(Path(path).touch)
+        await asyncio.sleep(1)

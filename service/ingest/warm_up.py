@@ -38,3 +38,7 @@ def warm_up(signals: Collection[SignalKind]) -> None:
     if signals:
         monitor.warm_up()
     notice.cancel()
+
+
+if __name__ == "__main__":
+    warm_up(SignalKind)

@@ -3,14 +3,17 @@
 import json
 import os
 import re
+import shutil
 import signal
+import socket
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
 import psutil
+import pytest
 from websockets.sync.client import connect
 
 from tests.support.store import wait_until
@@ -27,6 +30,22 @@ def command(*arguments):
 def environment(**extra):
     kept = {name: value for name, value in os.environ.items() if not name.startswith("AFWATCH_")}
     return kept | {"PYTHONPATH": str(ROOT)} | extra
+
+
+def system_tool(name):
+    """Its path. A developer's machine may lack it; CI may not."""
+    if (path := shutil.which(name)) is None:
+        assert not os.environ.get("CI"), f"CI must install {name}"
+        pytest.skip(f"needs {name} on PATH")
+    return path
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [each.getsockname()[1] for each in sockets]
 
 
 def run(*arguments, **env):
@@ -98,7 +117,7 @@ class Server(Process):
     """A command with an API, which is ready on return."""
 
     def __init__(self, log_path, *arguments, port=0, **env):
-        super().__init__(log_path, *arguments, "--port", port, **env)
+        super().__init__(log_path, *arguments, *(() if port is None else ("--port", port)), **env)
         try:
             self.url = self.wait_for_output(r"afwatch is at (\S+)")[1]
             self.port = int(self.url.rpartition(":")[2])
@@ -138,11 +157,11 @@ class Server(Process):
         return connect(f"ws{self.url.removeprefix('http')}/v1/alerts/stream?{query}", proxy=None)
 
 
-def next_message(socket, *types):
+def next_message(client, *types):
     """The next message of one of these types; by default, the next new alert."""
 
     def received():
-        message = json.loads(socket.recv(timeout=30))
+        message = json.loads(client.recv(timeout=30))
         return message if message["type"] in (types or ("alert",)) else None
 
     return wait_until(received, PATIENCE_S, "a message")

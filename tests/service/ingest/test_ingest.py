@@ -1,0 +1,127 @@
+"""Ingest in the test's own event loop, where its clock and its pipeline can be made to fail."""
+
+import asyncio
+import time
+import tomllib
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import wfdb
+
+from service.config import WardConfig
+from service.ingest.process import Ingest
+from service.messages import PatientFacts, Signature
+from service.pipeline import Pipeline
+from service.store.history import BEATS, RISK
+from service.store.paging import PageQuery
+from tests.support.ward import Bedside
+
+NURSE = Signature(by="nurse", time=datetime.now(UTC))
+SIMULATED_AF = {"kind": "simulator", "scenario": "af", "turn_s": 10, "speed": 50}
+
+
+def bed(number, source, **settings):
+    if isinstance(source, Bedside):
+        source = tomllib.loads(f"source = {{ {source.source} }}")["source"]
+    return {"name": f"ICU-{number}", "patient": f"p{number}", "source": source} | settings
+
+
+@asynccontextmanager
+async def running(store, *beds):
+    stop = asyncio.Event()
+    ingest = await Ingest.open(WardConfig(beds=beds), store, "test")
+    task = asyncio.create_task(ingest.run(stop))
+    try:
+        yield
+    finally:
+        stop.set()
+        await task
+
+
+async def until(read, holds=bool):
+    async with asyncio.timeout(300):
+        while not holds(value := await read()):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+    return value
+
+
+async def alerts(store, kind):
+    return [a for a in (await store.alerts.page(PageQuery())).items if a.kind == kind]
+
+
+async def in_state(store, name, state):
+    await until(store.ward.statuses, lambda found: name in found and found[name].state == state)
+
+
+async def test_an_error_in_one_bed_is_alerted_mended_and_touches_no_other(store, monkeypatch):
+    push = Pipeline.push
+    is_broken = True
+
+    def failing_push(pipeline, samples):
+        if is_broken and pipeline.spec.sides and pipeline.now_s > 5:
+            raise ZeroDivisionError
+        return push(pipeline, samples)
+
+    monkeypatch.setattr(Pipeline, "push", failing_push)
+    async with running(store, bed(1, SIMULATED_AF, signal="electrogram"), bed(2, SIMULATED_AF)):
+        lost = await until(lambda: alerts(store, "source_lost"))
+        onsets = await until(lambda: alerts(store, "af_onset"))
+        assert (lost[0].patient, onsets[0].patient) == ("p1", "p2")
+        is_broken = False
+        await in_state(store, "ICU-1", "analysing")
+        await until(lambda: alerts(store, "source_lost"), lambda a: not any(x.active for x in a))
+
+
+async def test_history_stays_ordered_when_the_wall_clock_steps_back(store, monkeypatch):
+    async def beats():
+        return (await store.history.page("p1", BEATS, PageQuery())).items
+
+    with Bedside() as bedside:
+        async with running(store, bed(1, bedside)):
+            await until(beats)
+        n_before = len(await beats())
+        now = time.time
+        monkeypatch.setattr(time, "time", lambda: now() - 3600)
+        async with running(store, bed(1, bedside)):
+            found = await until(beats, lambda items: len(items) > n_before + 2)
+    assert all(earlier.time < later.time for earlier, later in pairwise(found))
+
+
+async def test_an_empty_bed_stores_and_raises_nothing(store):
+    async with running(store, bed(1, SIMULATED_AF, patient=None), bed(2, SIMULATED_AF)):
+        await until(lambda: alerts(store, "af_onset"))
+        await in_state(store, "ICU-1", "empty")
+    assert {entry.alert.bed for entry in await store.alerts.read_log(0)} == {"ICU-2"}
+
+
+async def test_a_moved_patient_keeps_their_alert(store):
+    with Bedside("af", turn_s=5) as first, Bedside("af", turn_s=0) as second:
+        async with running(store, bed(1, first), bed(2, second, patient=None)):
+            (onset,) = await until(lambda: alerts(store, "af_onset"))
+            await store.ward.admit("ICU-2", "p1", NURSE)
+            await until(lambda: asyncio.sleep(0, second.sent_s > 70))
+            (moved,) = await alerts(store, "af_onset")
+    assert (moved.id, moved.bed, moved.active) == (onset.id, "ICU-2", True)
+
+
+async def test_facts_seed_a_new_patient_and_later_ones_change_the_score(store):
+    async def scores():
+        return await store.history.latest("p1", RISK)
+
+    source = {"kind": "simulator", "scenario": "sinus", "history_s": 600, "speed": 60}
+    young = {"age_years": 55, "prior_infarct": False, "creatinine_umol_l": 70}
+    async with running(store, bed(1, source, signal="electrogram", facts=young)):
+        (first,) = await until(scores)
+        old = PatientFacts(age_years=75, prior_infarct=True, creatinine_umol_l=120)
+        await store.ward.set_facts("p1", old)
+        await until(scores, lambda last: last[0].contributions["preoperative_score"] > 2.19)
+    assert round(first.contributions["preoperative_score"] / 3.2456, 3) == 0.070
+
+
+async def test_a_bed_records_its_raw_signal(store, tmp_path):
+    async with running(store, bed(1, SIMULATED_AF, record={"folder": tmp_path / "raw"})):
+        await until(lambda: alerts(store, "af_onset"))
+    header = min((tmp_path / "raw").glob("*.hea"), key=lambda path: len(path.name))
+    record = wfdb.rdrecord(header.with_suffix(""))
+    assert record.sig_len / record.fs > 40
