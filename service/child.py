@@ -1,4 +1,4 @@
-"""`python -m service.child ingest|api`: a process that `serve`, `replay` or `demo` has started.
+"""`python -m service.child ingest|api|kernels`: a process that afwatch itself has started.
 
 Its orders are one line of JSON on standard input, where no other user can read a Redis password.
 That pipe closes when the parent dies, however it dies, and the child then stops too.
@@ -18,6 +18,11 @@ from service.cli import BAD_INPUT_STATUS
 from service.cli.console import print_error
 from service.logs import start_logging
 from streaming.errors import InputError
+
+
+def child_command(role: str) -> list[str]:
+    # -P: a folder named service or models in the working directory is not ours.
+    return [sys.executable, "-P", "-m", "service.child", role]
 
 
 def _stop_with_parent() -> None:
@@ -42,12 +47,20 @@ def _api(orders: dict[str, Any]) -> None:
     asyncio.run(serve_api(options, orders["redis_url"], socket.socket(fileno=orders["listener"])))
 
 
+def _kernels(orders: dict[str, Any]) -> None:
+    from service.ingest.warm_up import warm_up_part
+    from streaming.events import SignalKind
+
+    warm_up_part(orders["part"], [*map(SignalKind, orders["signals"])])
+
+
 def main(role: str) -> None:
     orders = json.loads(sys.stdin.buffer.readline())
     threading.Thread(target=_stop_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback before its own handler is set
     start_logging(role)
     try:
-        {"ingest": _ingest, "api": _api}[role](orders)
+        {"ingest": _ingest, "api": _api, "kernels": _kernels}[role](orders)
     except InputError as error:
         print_error(str(error))
         sys.exit(BAD_INPUT_STATUS)

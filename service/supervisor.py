@@ -6,7 +6,6 @@ import logging
 import secrets
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from service.api.server import ApiOptions, check_api
+from service.child import child_command
 from service.config import WardConfig
 from service.data_folder import DataFolder
 from service.listening import address_of, listen
@@ -91,11 +91,6 @@ class _Child:
                 self.process.stdin.close()
 
 
-def _python(role: str) -> list[str]:
-    # -P: a folder named service or models in the working directory is not ours.
-    return [sys.executable, "-P", "-m", "service.child", role]
-
-
 def supervise(
     config: WardConfig,
     api: ApiOptions,
@@ -142,7 +137,7 @@ def supervise(
             "tls": [path and str(path) for path in (api.tls_cert, api.tls_key)],
             "listener": listener.fileno(),
         }
-        start(_Child("The API", _python("api"), api_orders, [listener.fileno(), *held]))
+        start(_Child("The API", child_command("api"), api_orders, [listener.fileno(), *held]))
         if config.beds:
             ingest_orders = orders | {
                 "config": config.model_dump(mode="json"),
@@ -150,7 +145,7 @@ def supervise(
                 "owner": secrets.token_hex(4) if folder is None else "embedded",
                 "launch": secrets.token_hex(8) if afresh else "",
             }
-            start(_Child("Ingest", _python("ingest"), ingest_orders, held))
+            start(_Child("Ingest", child_command("ingest"), ingest_orders, held))
         print(f"afwatch is at {address_of(listener, api)}  (Ctrl-C stops it)", flush=True)
 
         while not signals:
