@@ -37,7 +37,7 @@ _NOTE_LEEWAY = timedelta(minutes=5)
 class Label(BaseModel):
     label: str
     unit: str = Field(description="Empty for a pure number.")
-    headline: bool = Field(default=False, description="One of the few to show first.")
+    decimals: int | None = Field(default=None, description="How many are worth showing.")
 
 
 class Labels(BaseModel):
@@ -119,5 +119,5 @@ async def get_labels() -> Labels:
     """The plain name and the unit of each feature and organisation measure."""
     return Labels(
         features={name: Label(label=f.label, unit=f.unit) for name, f in PREDICTORS.items()},
-        measures={m.name: Label(label=m.label, unit=m.unit, headline=m.headline) for m in MEASURES},
+        measures={m.name: Label(label=m.label, unit=m.unit, decimals=m.decimals) for m in MEASURES},
     )

@@ -1,7 +1,7 @@
 // The state of the link and of the sound, the count of alerts, and the clock.
 
 import { el, icon, setAttribute, setText, show } from "./dom.js";
-import { PRIORITIES, PRIORITY_MARKS, clock, countdown } from "./words.js";
+import { PRIORITIES, clock, countdown } from "./words.js";
 
 const byId = (id) => document.getElementById(id);
 
@@ -42,7 +42,7 @@ export class TopBar {
     const fresh = station.alerts.active.filter(({ acknowledged }) => !acknowledged);
     PRIORITIES.forEach((priority, at) => {
       const count = fresh.filter((alert) => alert.priority === priority).length;
-      setText(this.#counts[at], `${PRIORITY_MARKS[priority]} ${count} ${priority}`);
+      setText(this.#counts[at], `${count} ${priority}`);
       show(this.#counts[at], count);
     });
     const news = station.outage ? "No live data · " : fresh.length ? `(${fresh.length}) ` : "";

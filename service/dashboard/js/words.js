@@ -32,7 +32,7 @@ export const STATES = {
 export function alertTitle(alert) {
   const rhythm = alert.rhythm === "flutter" ? "Flutter" : "AF";
   const titles = {
-    af_risk: "AF risk rising",
+    af_risk: "AF risk raised",
     af_onset: `${rhythm} onset`,
     af_sustained: `Sustained ${rhythm === "AF" ? rhythm : "flutter"}`,
     af_rapid: `Rapid ${rhythm === "AF" ? rhythm : "flutter"}`,

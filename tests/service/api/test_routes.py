@@ -210,4 +210,4 @@ def test_a_name_stays_text_in_routes_and_exports(api, name):
 def test_features_and_measures_have_labels(api):
     labels = api.http.get("/v1/labels").json()
     assert labels["features"]["rmssd"]["unit"] == "ms"
-    assert labels["measures"]["dominant_hz"]["headline"]
+    assert labels["measures"]["dominant_hz"]["unit"] == "Hz"

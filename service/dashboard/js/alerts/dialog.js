@@ -3,7 +3,10 @@
 import { get, path, request } from "../api.js";
 import { el, errorLine, notify, onSubmit, openDialog } from "../dom.js";
 import { showStrip } from "../trace/strip.js";
-import { alertTitle, clock, figures, moment } from "../words.js";
+import { alertTitle, capitalised, clock, figures, moment } from "../words.js";
+
+const UNITS = { bpm: "a minute", percent: "%", s: "s", ms: "ms", hz: "Hz", uv: "µV" };
+const INITIALS = new Set(["af", "rr", "p", "av"]);
 
 function history({ onset, time, ended, acknowledged, review }) {
   const parts = [
@@ -16,11 +19,19 @@ function history({ onset, time, ended, acknowledged, review }) {
   return parts.filter(Boolean).join(" · ");
 }
 
+/** A finding's unit is the last word of its name. */
+function finding([name, value]) {
+  const words = name.split("_");
+  const unit = words.length > 1 && UNITS[words.at(-1)] ? UNITS[words.pop()] : "";
+  const label = words.map((word) => (INITIALS.has(word) ? word.toUpperCase() : word)).join(" ");
+  const shown = { number: () => `${figures(value)} ${unit}`, boolean: () => (value ? "yes" : "no") };
+  const text = shown[typeof value]?.() ?? value.replaceAll("_", " ");
+  return el("div", {}, el("dt.muted", {}, capitalised(label)), el("dd", {}, text));
+}
+
 function evidence(alert) {
-  return Object.entries(alert.evidence)
-    .filter(([, value]) => value !== null)
-    .map(([name, value]) => `${name.replaceAll("_", " ")}: ${typeof value === "number" ? figures(value) : value}`)
-    .join(" · ");
+  const known = Object.entries(alert.evidence).filter(([, value]) => value !== null);
+  return known.length ? el("dl.evidence", {}, ...known.map(finding)) : null;
 }
 
 function reviewForm(alert, onDone) {
@@ -46,7 +57,7 @@ export async function openAlert(alert) {
     el("div", {}, el("p", {}, alert.message), el("p.muted", {}, history(alert))),
     alert.review?.note ? el("p", {}, `Review: ${alert.review.note}`) : null,
     alert.has_strip && strip,
-    el("p.muted", {}, evidence(alert)),
+    evidence(alert),
     reviewForm(alert, () => dialog.close()),
   );
   const title = `${alertTitle(alert)} · ${alert.bed} · ${alert.patient}`;

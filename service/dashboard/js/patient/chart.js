@@ -1,7 +1,7 @@
 // One trend, with episodes shaded and notes marked. All the charts share one cursor.
 
 import { cssColour, el, options, setText, show } from "../dom.js";
-import { capitalised, figures, moment } from "../words.js";
+import { capitalised, figures, fixed, moment } from "../words.js";
 
 const HEIGHT_PX = 84;
 const AXIS_PX = 24;
@@ -68,7 +68,7 @@ export class Chart {
     this.#resizes.observe(this.#box);
   }
 
-  /** `labels` has the `label` and `unit` of each name. */
+  /** `labels` has the `label`, `unit` and perhaps `decimals` of each name. */
   render(trends, labels, threshold = null) {
     [this.#trends, this.#labels, this.#threshold] = [trends, labels, threshold];
     if (this.#select) this.#offer(Object.keys(trends[this.#settings.series].values));
@@ -110,7 +110,8 @@ export class Chart {
     const at = index ?? ys.findLastIndex((y) => y !== null);
     const isEmptyNow = index === null && ys.at(-1) == null;
     const reason = isEmptyNow && this.#trends?.organisation_reasons[this.#name];
-    setText(this.#value, figures(ys[at]));
+    const decimals = this.#labels[this.#name]?.decimals;
+    setText(this.#value, decimals == null ? figures(ys[at]) : fixed(ys[at], decimals));
     const note = [xs[at] && `at ${moment(1000 * xs[at])}`, reason && `now: ${reason.replaceAll("_", " ")}`];
     setText(this.#note, note.filter(Boolean).join("; "));
     show(this.#note, this.#note.textContent);
@@ -133,7 +134,7 @@ export class Chart {
       },
       axes: [
         { ...axis, size: hasAxis ? AXIS_PX : 0, space: 110, values: times },
-        { ...axis, size: 48, space: 22, values: (_, ticks) => ticks.map(figures) },
+        { ...axis, size: 48, space: 16, values: (_, ticks) => ticks.map(figures) },
       ],
       series: [{}, { stroke, width: 1.6, points: { show: false, size: 4, fill: stroke, filter: lonePoints } }],
       hooks: {

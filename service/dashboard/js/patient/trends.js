@@ -10,8 +10,8 @@ const REFRESH_MS = 5000;
 const LONG_SPAN_REFRESH_MS = 30_000;
 
 const OWN_LABELS = {
-  heart_rate_bpm: { label: "Heart rate", unit: "per minute" },
-  risk: { label: "AF risk score", unit: "" },
+  heart_rate_bpm: { label: "Heart rate", unit: "per minute", decimals: 0 },
+  risk: { label: "AF risk score", unit: "", decimals: 2 },
 };
 
 function key() {

@@ -20,7 +20,8 @@ function chooseGain(spanMv, heightMm, current) {
 export class Lane {
   element = el("div.lane");
   #canvas = el("canvas");
-  #label = el("span.lane-label");
+  #name = el("b");
+  #gainText = el("span");
   #context = this.#canvas.getContext("2d");
   #colours = { trace: cssColour("ecg"), plain: cssColour("muted"), notable: cssColour("af") };
   #channel;
@@ -32,7 +33,7 @@ export class Lane {
   constructor(channel, { calibrated }) {
     this.#channel = channel;
     this.#isCalibrated = calibrated;
-    this.element.append(this.#canvas, this.#label);
+    this.element.append(this.#canvas, el("span.lane-label", {}, this.#name, this.#gainText));
   }
 
   /** Fit the canvas to its box. Returns the seconds that it can show. */
@@ -55,7 +56,8 @@ export class Lane {
     const zeroY = this.top + (heightMm / 2 + (gain * (highMv + lowMv)) / 2) * this.mm;
     if (gain === this.#gain && Math.abs(zeroY - this.#zeroY) < (heightMm * this.mm) / 8) return false;
     [this.#gain, this.#zeroY] = [gain, zeroY];
-    setText(this.#label, `${signal.channels[this.#channel]}   ${gain} mm/mV`);
+    setText(this.#name, signal.channels[this.#channel]);
+    setText(this.#gainText, `${gain} mm/mV`);
     return true;
   }
 
@@ -69,7 +71,7 @@ export class Lane {
 
   /** Erase between two times, in seconds from the trace's left edge. */
   erase(fromS, toS) {
-    const x = Math.floor(this.#x(fromS));
+    const x = Math.floor(this.#x(fromS) - 2 * this.ratio); // a line is wider than its samples
     this.#context.clearRect(x, 0, Math.ceil(this.#x(toS)) - x, this.#canvas.height);
   }
 
@@ -91,7 +93,7 @@ export class Lane {
     if (!this.#isCalibrated || (channel ?? 0) !== this.#channel) return;
     const isBeat = channel === null;
     const isNotable = isBeat ? label !== "N" : label === "A";
-    const y = isBeat ? 13 * this.ratio : this.#canvas.height - 20 * this.ratio;
+    const y = isBeat ? 13 * this.ratio : this.#canvas.height - 3 * this.ratio;
     this.#write(label, atS, y, isNotable ? this.#colours.notable : this.#colours.plain);
   }
 
@@ -107,8 +109,9 @@ export class Lane {
   #write(text, atS, y, colour) {
     Object.assign(this.#context, { font: `600 ${12 * this.ratio}px Inter, sans-serif`, textAlign: "center", fillStyle: colour });
     const half = this.#context.measureText(text).width / 2;
-    // Nothing may spill into the margin, which the sweep never erases.
-    this.#context.fillText(text, Math.max(this.#x(atS), this.left + half + 1), y);
+    // Nothing may spill into the margin, which the sweep never erases, or off the canvas.
+    const x = Math.min(Math.max(this.#x(atS), this.left + half + 1), this.#canvas.width - half - 2);
+    this.#context.fillText(text, x, y);
   }
 
   #stroke(colour, trace) {

@@ -5,6 +5,11 @@ export const HIGH_PASS_HZ = 0.5; // a monitor's usual corner; it distorts the ST
 const LIVE_CAPACITY_S = 40;
 const GAP_S = 0.25; // a live clock is slewed by far less than this between two frames
 
+function median(samples) {
+  const present = samples.filter((value) => value !== null).sort((a, b) => a - b);
+  return present[Math.floor(present.length / 2)];
+}
+
 export class Signal {
   rateHz = 0;
   channels = [];
@@ -76,8 +81,9 @@ export class Signal {
       let baseline = this.#baselines[channel];
       for (let at = 0; at < samples.length; at++) {
         const value = samples[at] ?? NaN;
-        // After a gap the level may be anywhere, so the baseline starts again from it.
-        baseline = Number.isNaN(baseline) ? value : baseline + follow * (value - baseline);
+        // After a gap the level may be anywhere, so the baseline starts again.
+        if (Number.isNaN(baseline) && !Number.isNaN(value)) baseline = median(samples.slice(at, at + this.rateHz));
+        baseline += follow * (value - baseline);
         ring[(this.count + at) % ring.length] = value - baseline;
       }
       this.#baselines[channel] = baseline;
