@@ -4,8 +4,14 @@ import { path, request } from "../api.js";
 import { el, icon, notify, setAttribute, setText, show } from "../dom.js";
 import { PRIORITY_MARKS, alertTitle } from "../words.js";
 
+const DOUBLE_CLICK_MS = 500;
+let lastAcknowledgedAt = -Infinity;
+
 /** The change comes back by the stream, as it does to every other station. */
 export function acknowledge(alert) {
+  // The next alert moves under the pointer at once, and a double click must not take it unseen.
+  if (performance.now() - lastAcknowledgedAt < DOUBLE_CLICK_MS) return;
+  lastAcknowledgedAt = performance.now();
   request("POST", path`/v1/alerts/${alert.id}/acknowledge`).catch((error) =>
     notify(`Not acknowledged. ${error.message}`),
   );
