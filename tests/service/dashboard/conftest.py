@@ -70,16 +70,16 @@ def browser():
 @pytest.fixture
 def open_page(browser, ward):
     """Any script error, breach of the content policy or request to another server fails the test."""
-    faults = []
+    faults, url = [], ward.api.url
     context = browser.new_context(viewport={"width": 1920, "height": 1080})
     context.add_init_script(COUNT_TONES)
     context.on("weberror", lambda error: faults.append(error.error.stack))
     context.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    context.on("request", lambda r: r.url.startswith(ward.api.url) or faults.append(r.url))
+    context.on("request", lambda r: r.url.startswith(url) or faults.append(r.url))
 
     def open_at(path="/"):
         page = context.new_page()
-        page.goto(ward.api.url + path)
+        page.goto(url + path)
         return page
 
     yield open_at

@@ -59,7 +59,7 @@ def add_history(api):
 
 def test_the_ward_shows_beds_and_an_acknowledgement_reaches_every_station(ward, open_page):
     page, other = open_page(), open_page()
-    expect(tile(page, "ICU-1")).to_contain_text(re.compile("p1.*Simulated.*72.*No AF"))
+    expect(tile(page, "ICU-1")).to_contain_text(re.compile("p1.*72.*Simulated.*No AF"))
     expect(tile(page, "ICU-2")).not_to_contain_text("Simulated")
     expect(page.locator("footer")).to_contain_text("Not an arrest monitor")
     wait_until(lambda: tile(other, "ICU-1").locator("canvas").first.evaluate(TRACE_HEIGHT) > 20)

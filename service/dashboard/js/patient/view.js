@@ -18,8 +18,8 @@ const MARKER_KEYS = {
   electrogram: "Above: the beat's class · Below: A atrial, V ventricular activation",
 };
 
-function layout({ clientWidth }, nChannels) {
-  return { nLanes: nChannels, pxPerMm: clientWidth > 1100 ? 5 : 4 };
+function layout({ width }, nChannels) {
+  return { nLanes: nChannels, pxPerMm: width > 1100 ? 5 : 4 };
 }
 
 function numeric(caption, ...content) {

@@ -36,12 +36,12 @@ export class Lane {
     this.element.append(this.#canvas, el("span.lane-label", {}, this.#name, this.#gainText));
   }
 
-  /** Fit the canvas to its box. Returns the seconds that it can show. */
-  layOut(pxPerMm) {
+  /** Take the size of its box, in CSS pixels. Returns the seconds that it can show. */
+  layOut(width, height, pxPerMm) {
     this.ratio = window.devicePixelRatio;
     this.mm = pxPerMm * this.ratio;
-    this.#canvas.width = Math.round(this.element.clientWidth * this.ratio);
-    this.#canvas.height = Math.round(this.element.clientHeight * this.ratio);
+    this.#canvas.width = Math.round(width * this.ratio);
+    this.#canvas.height = Math.round(height * this.ratio);
     this.left = this.#isCalibrated ? PULSE_MARGIN_MM * this.mm : 0;
     this.top = (this.#isCalibrated ? MARKER_ROW_PX : 2) * this.ratio;
     this.#gain = null;
@@ -61,8 +61,13 @@ export class Lane {
     return true;
   }
 
-  clear() {
+  blank() {
     this.#context.clearRect(0, 0, this.#canvas.width, this.#canvas.height);
+  }
+
+  /** Leave only the 1 mV pulse. */
+  clear() {
+    this.blank();
     if (!this.#isCalibrated) return;
     const [mm, low, high] = [this.mm, this.#y(0), this.#y(1000)];
     const corners = [[1, low], [2.5, low], [2.5, high], [7.5, high], [7.5, low], [9, low]];

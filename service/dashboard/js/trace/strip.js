@@ -22,7 +22,8 @@ export function showStrip(element, waveform, onsetMs) {
     const caption = `${clock(startMs + (1000 * from) / rateHz)} · ${SPEED_MM_PER_S} mm/s`;
     const row = el("div", {}, el("p.muted", {}, caption), el("div.lanes.paper", {}, ...lanes.map((lane) => lane.element)));
     element.append(row);
-    const [seconds] = lanes.map((lane) => lane.layOut(PX_PER_MM));
+    const { clientWidth, clientHeight } = lanes[0].element;
+    const [seconds] = lanes.map((lane) => lane.layOut(clientWidth, clientHeight, PX_PER_MM));
     to = from + Math.round(Math.max(1, Math.floor(seconds)) * rateHz);
     const isInRow = (index) => index >= from && index < to;
     for (const lane of lanes) {

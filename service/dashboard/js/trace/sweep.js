@@ -23,7 +23,12 @@ requestAnimationFrame(animate);
 export class Sweep {
   #element;
   #options;
-  #resizes = new ResizeObserver(() => (this.#needsLayout = true));
+  // The size is never read from the page, which would lay it all out again for each of 32 beds.
+  #resizes = new ResizeObserver(([{ contentRect }]) => {
+    this.#size = contentRect;
+    this.#needsLayout = true;
+  });
+  #size = null;
   #needsLayout = true;
   #signal = null;
   #channels = null;
@@ -34,7 +39,7 @@ export class Sweep {
   #pen = 0; // a sample's index, with a fraction
   #marked = new WeakSet();
 
-  /** `layout(element, nChannels)` gives `nLanes` and `pxPerMm` for the element's present size. */
+  /** `layout({width, height}, nChannels)` gives the `nLanes` and `pxPerMm` for a size. */
   constructor(element, { calibrated, layout }) {
     this.#element = element;
     this.#options = { calibrated, layout };
@@ -46,7 +51,7 @@ export class Sweep {
     if (signal === this.#signal) return;
     this.#signal = signal;
     this.#needsLayout = true;
-    this.#setLanes(0);
+    for (const lane of this.#lanes) lane.blank();
     running[signal ? "add" : "delete"](this);
   }
 
@@ -63,7 +68,7 @@ export class Sweep {
 
   advance(elapsedS, now) {
     const signal = this.#signal;
-    if (!signal.count) return;
+    if (!signal.count || !this.#size) return;
     const isNew = this.#needsLayout || signal.channels !== this.#channels;
     if (isNew) this.#layOut();
     if (this.#width < 1) return;
@@ -82,6 +87,7 @@ export class Sweep {
   }
 
   #setLanes(count) {
+    if (count === this.#lanes.length) return;
     const others = [...this.#element.children].filter((child) => !child.classList.contains("lane"));
     this.#lanes = Array.from({ length: count }, (_, channel) => new Lane(channel, this.#options));
     setChildren(this.#element, [...this.#lanes.map((lane) => lane.element), ...others]);
@@ -90,10 +96,11 @@ export class Sweep {
   #layOut() {
     this.#channels = this.#signal.channels;
     this.#needsLayout = false;
-    const { nLanes, pxPerMm } = this.#options.layout(this.#element, this.#channels.length);
-    this.#element.style.setProperty("--mm", `${pxPerMm}px`);
+    const { nLanes, pxPerMm } = this.#options.layout(this.#size, this.#channels.length);
+    if (this.#options.calibrated) this.#element.style.setProperty("--mm", `${pxPerMm}px`);
     this.#setLanes(nLanes);
-    const [seconds] = this.#lanes.map((lane) => lane.layOut(pxPerMm));
+    const { width, height } = this.#size;
+    const [seconds] = this.#lanes.map((lane) => lane.layOut(width, height / nLanes, pxPerMm));
     this.#width = Math.floor(seconds * this.#signal.rateHz);
   }
 

@@ -11,10 +11,10 @@ import { Sparkline } from "./sparkline.js";
 const TWO_LANES_FROM_PX = 190;
 const SHOWN_MM = 150; // six seconds, where the tile is wide enough for that
 
-function layout({ clientWidth, clientHeight }, nChannels) {
+function layout({ width, height }, nChannels) {
   return {
-    nLanes: Math.min(nChannels, clientHeight >= TWO_LANES_FROM_PX ? 2 : 1),
-    pxPerMm: Math.min(Math.max(clientWidth / SHOWN_MM, 2.4), 5),
+    nLanes: Math.min(nChannels, height >= TWO_LANES_FROM_PX ? 2 : 1),
+    pxPerMm: Math.min(Math.max(width / SHOWN_MM, 2.4), 5),
   };
 }
 
