@@ -6,16 +6,14 @@ its own position until it has caught up, so nothing is lost however slow it is.
 
 import asyncio
 import re
-import time
 from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from service.api.health import StoreHealth
 from service.api.schemas import Reset
-from service.api.sockets import HEARTBEAT_S
+from service.api.sockets import Waker
 from service.messages import AlertMessage, BedMessage
 from service.store.alerts import AlertStore, index_entry, parse_cursor
 from service.store.connection import StoreUnavailableError
@@ -58,19 +56,19 @@ class _Client:
     patient: str | None
     is_behind: bool = True
     queue: deque[_Entry] = field(default_factory=deque)
-    wake: asyncio.Event = field(default_factory=asyncio.Event)
+    waker: Waker = field(default_factory=Waker)
 
     def offer(self, entries: list[_Entry]) -> None:
         if len(self.queue) + len(entries) > _QUEUE_ENTRIES:
             self.fall_behind()
         else:
             self.queue += entries
-            self.wake.set()
+            self.waker.wake()
 
     def fall_behind(self) -> None:
         self.queue.clear()
         self.is_behind = True
-        self.wake.set()
+        self.waker.wake()
 
     def wants(self, patient: str | None) -> bool:
         return self.patient in (None, patient)
@@ -108,10 +106,8 @@ class AlertFeed:
         """One client's stream. Its first heartbeat with a cursor says that it has caught up."""
         client = _Client(after, patient)
         self._clients.add(client)
-        heartbeat_due = 0.0
         try:
             while True:
-                client.wake.clear()
                 if client.is_behind:
                     try:
                         async for text in self._catch_up(client):
@@ -122,12 +118,9 @@ class AlertFeed:
                 while client.queue and not client.is_behind:
                     if client.advance(entry := client.queue.popleft()):
                         yield entry.text
-                if time.monotonic() >= heartbeat_due:
-                    heartbeat_due = time.monotonic() + HEARTBEAT_S
+                if client.waker.take_heartbeat():
                     yield self._health.heartbeat(str(client.cursor) if client.cursor else None)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(heartbeat_due - time.monotonic()):
-                        await client.wake.wait()
+                await client.waker.wait()
         finally:
             self._clients.discard(client)
 

@@ -47,6 +47,8 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def _describe(invalid: ValidationException) -> str:
     faults = []
     for fault in invalid.errors():
+        if isinstance(fault.get("input"), bytes):
+            return "Send the body as JSON, with 'Content-Type: application/json'."
         names = [part for part in fault["loc"] if isinstance(part, str)]
         reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
         faults.append(f"{names[-1]}: {reason}.")

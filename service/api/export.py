@@ -18,6 +18,10 @@ from streaming.organisation.measures import MEASURE_NAMES
 
 Rows: TypeAlias = AsyncIterator[list[dict[str, object]]]
 
+_ROWS_AT_ONCE = 100
+"""Alerts wait while a batch is written out, so a batch takes only milliseconds."""
+_EPISODES_AT_ONCE = 5000
+"""Each page of episodes reads them all, so those come in few."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTE_ORDER_MARK = "\ufeff"
 """Without it, Excel reads UTF-8 as the local code page."""
@@ -31,8 +35,10 @@ class Table(StrEnum):
     NOTES = "notes"
 
 
-async def _pages(read: Callable[[PageQuery], Awaitable[Page[Item]]]) -> AsyncIterator[list[Item]]:
-    query = PageQuery()
+async def _pages(
+    read: Callable[[PageQuery], Awaitable[Page[Item]]], limit: int = _ROWS_AT_ONCE
+) -> AsyncIterator[list[Item]]:
+    query = PageQuery(limit=limit)
     while True:
         page = await read(query)
         if page.items:
@@ -50,7 +56,7 @@ async def _windows(store: Store, patient: str) -> Rows:
 
 
 async def _episodes(store: Store, patient: str) -> Rows:
-    async for episodes in _pages(partial(store.history.episodes, patient)):
+    async for episodes in _pages(partial(store.history.episodes, patient), _EPISODES_AT_ONCE):
         yield [dict(episode) for episode in episodes]
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from service.api.health import StoreHealth
 from service.api.schemas import StatusMessage, WardMessage, WaveformMessage
-from service.api.sockets import HEARTBEAT_S
+from service.api.sockets import Waker
 from service.api.ward_view import by_patient, live_beds
 from service.messages import to_time
 from service.store import Store
@@ -32,7 +32,7 @@ class Viewer:
     watching: set[str] = field(default_factory=set)
     values: str | None = None
     frames: deque[str] = field(default_factory=lambda: deque(maxlen=_QUEUE_FRAMES))
-    wake: asyncio.Event = field(default_factory=asyncio.Event)
+    waker: Waker = field(default_factory=Waker)
 
 
 @dataclass(slots=True)
@@ -52,7 +52,7 @@ class _Watched:
             self.backlog.popleft()
         for viewer in self.viewers:
             viewer.frames.append(text)
-            viewer.wake.set()
+            viewer.waker.wake()
 
 
 class LiveFeed:
@@ -87,25 +87,21 @@ class LiveFeed:
             watched.viewers.add(viewer)
             viewer.frames += (text for _, text in watched.backlog)
         viewer.watching = wanted
-        viewer.wake.set()
+        viewer.waker.wake()
 
     async def messages(self, viewer: Viewer) -> AsyncGenerator[str, None]:
         self._viewers.add(viewer)
         if viewer.patient is not None:
             self.watch(viewer, [viewer.patient])
-        heartbeat_due = time.monotonic() + HEARTBEAT_S
+        viewer.waker.take_heartbeat()  # so that the first message is data
         try:
             while True:
-                viewer.wake.clear()
                 while viewer.values or viewer.frames:
                     text, viewer.values = viewer.values or viewer.frames.popleft(), None
                     yield text
-                if time.monotonic() >= heartbeat_due:
-                    heartbeat_due = time.monotonic() + HEARTBEAT_S
+                if viewer.waker.take_heartbeat():
                     yield self._health.heartbeat(None)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(heartbeat_due - time.monotonic()):
-                        await viewer.wake.wait()
+                await viewer.waker.wait()
         finally:
             self._viewers.discard(viewer)
             self.watch(viewer, [])
@@ -132,4 +128,4 @@ class LiveFeed:
                 texts[patient] = message.model_dump_json()
         for viewer in self._viewers:
             viewer.values = texts[viewer.patient]
-            viewer.wake.set()
+            viewer.waker.wake()

@@ -11,7 +11,33 @@ from service.api.access import Access
 from service.api.limits import SEND_TIMEOUT_S
 from streaming.errors import InputError
 
-HEARTBEAT_S = 1.0
+_HEARTBEAT_S = 1.0
+
+
+class Waker:
+    """Wakes a stream when it has news, and when its next heartbeat is due."""
+
+    def __init__(self) -> None:
+        self._event = asyncio.Event()
+        self._is_heartbeat_due = True
+
+    def wake(self) -> None:
+        self._event.set()
+
+    async def wait(self) -> None:
+        await self._event.wait()
+        self._event.clear()
+
+    def take_heartbeat(self) -> bool:
+        """Whether to send one now."""
+        is_due, self._is_heartbeat_due = self._is_heartbeat_due, False
+        if is_due:
+            asyncio.get_running_loop().call_later(_HEARTBEAT_S, self._ring)
+        return is_due
+
+    def _ring(self) -> None:
+        self._is_heartbeat_due = True
+        self.wake()
 
 
 async def serve_socket(

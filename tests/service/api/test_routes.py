@@ -94,6 +94,8 @@ def test_impossible_facts_are_refused_and_change_nothing(api):
     ):
         headers = {"Content-Type": "application/json"}
         assert api.http.put("/v1/patients/p1", content=body, headers=headers).status_code == 422
+    untyped = api.http.put("/v1/patients/p1", content='{"age_years": 71}')
+    assert "Content-Type" in untyped.json()["detail"]
     assert api.http.get("/v1/patients/p1").json()["age_years"] == 70
 
 
