@@ -29,7 +29,8 @@ function soundAlarms() {
   const alarms = station.alerts.active.filter(
     (alert) => !alert.acknowledged && !station.pauseLeftMs(station.bedOf(alert.patient)),
   );
-  if (station.outage?.lastedMs > OUTAGE_SOUNDS_AFTER_MS) alarms.push({ id: "outage", priority: "medium" });
+  if (station.outage?.lastedMs > OUTAGE_SOUNDS_AFTER_MS)
+    alarms.push({ id: "outage", priority: "medium" });
   sound.update(alarms);
 }
 
@@ -97,7 +98,9 @@ async function checkSession() {
 
 onSubmit(signInForm, async ({ token }) => {
   try {
-    await request("POST", "/v1/session", undefined, { Authorization: `Bearer ${token.value.trim()}` });
+    await request("POST", "/v1/session", undefined, {
+      Authorization: `Bearer ${token.value.trim()}`,
+    });
   } catch (error) {
     throw error.status === 401 ? new Error("That token is not valid.") : error;
   }
@@ -105,7 +108,10 @@ onSubmit(signInForm, async ({ token }) => {
   await checkSession();
 });
 signOutButton.addEventListener("click", () =>
-  request("DELETE", "/v1/session").then(() => location.reload(), (error) => notify(error.message)),
+  request("DELETE", "/v1/session").then(
+    () => location.reload(),
+    (error) => notify(error.message),
+  ),
 );
 document.getElementById("patients").addEventListener("click", openPatientList);
 window.addEventListener("hashchange", () => view && openView());

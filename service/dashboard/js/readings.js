@@ -1,7 +1,16 @@
 // A bed's current values in words, the same on its tile and on its patient's page.
 
 import { el, icon, setAttribute, setText, show } from "./dom.js";
-import { RHYTHMS, SOURCE_TAGS, STATES, UNKNOWN, capitalised, countdown, duration, fixed } from "./words.js";
+import {
+  RHYTHMS,
+  SOURCE_TAGS,
+  STATES,
+  UNKNOWN,
+  capitalised,
+  countdown,
+  duration,
+  fixed,
+} from "./words.js";
 
 // By the share of recent beats that are clean.
 const QUALITIES = [
@@ -28,9 +37,20 @@ export class Readings {
   #since = el("small");
   rhythm = el("span.rhythm.ellipsis", {}, this.#rhythm, " ", this.#since);
   #qualityWord = el("small");
-  quality = el("span.quality", { role: "img" }, el("span.bars", {}, el("i"), el("i"), el("i")), this.#qualityWord);
+  quality = el(
+    "span.quality",
+    { role: "img" },
+    el("span.bars", {}, el("i"), el("i"), el("i")),
+    this.#qualityWord,
+  );
   #pauseLeft = el("span");
-  paused = el("span.paused", { hidden: true }, icon("bellOff"), el("span.optional", {}, "Paused"), this.#pauseLeft);
+  paused = el(
+    "span.paused",
+    { hidden: true },
+    icon("bellOff"),
+    el("span.optional", {}, "Paused"),
+    this.#pauseLeft,
+  );
   #coverText = el("span");
   cover = el("div.cover", { hidden: true }, this.#coverText);
 
@@ -41,7 +61,8 @@ export class Readings {
     setText(this.rate, status.heart_rate_bpm == null ? "--" : fixed(status.heart_rate_bpm));
     setText(this.risk, fixed(status.risk, 2));
     this.#renderRhythm(status);
-    const quality = status.quality == null ? null : QUALITIES.find(({ from }) => status.quality >= from);
+    const quality =
+      status.quality == null ? null : QUALITIES.find(({ from }) => status.quality >= from);
     setAttribute(this.quality, "data-bars", quality && !station.isStale(bed) ? quality.bars : 0);
     setAttribute(this.quality, "aria-label", `Signal quality: ${quality?.word ?? "unknown"}`);
     setText(this.#qualityWord, quality?.word ?? UNKNOWN);
@@ -57,7 +78,8 @@ export class Readings {
     const isAf = rhythm === "af" || rhythm === "flutter";
     setText(this.#rhythm, RHYTHMS[rhythm] ?? STATES[state] ?? UNKNOWN);
     setAttribute(this.rhythm, "data-af", isAf || rhythm === "ventricular");
-    const lasted = isAf && since && time ? duration((Date.parse(time) - Date.parse(since)) / 1000) : "";
+    const lasted =
+      isAf && since && time ? duration((Date.parse(time) - Date.parse(since)) / 1000) : "";
     setText(this.#since, rhythm ? lasted : capitalised(detail ?? ""));
   }
 }

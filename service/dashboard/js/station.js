@@ -67,7 +67,9 @@ export class Station {
     const lastedMs = performance.now() - Math.max(this.#heardAt, this.#startedAt);
     if (!this.#storeProblem && lastedMs < STALE_MS) return null;
     const isConnected = performance.now() - this.#alertsAt < STALE_MS;
-    const cause = isConnected ? (this.#storeProblem ?? "The store is not answering.") : "The server is not answering.";
+    const cause = isConnected
+      ? (this.#storeProblem ?? "The store is not answering.")
+      : "The server is not answering.";
     return { cause, lastedMs };
   }
 

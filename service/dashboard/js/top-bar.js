@@ -26,7 +26,10 @@ export class TopBar {
   render(station, isSignedOut) {
     const { outage, isLive } = station;
     setText(byId("clock"), clock(station.now));
-    setText(byId("link"), isSignedOut ? "Signed out" : isLive ? "Live" : outage ? "Stale" : "Connecting");
+    setText(
+      byId("link"),
+      isSignedOut ? "Signed out" : isLive ? "Live" : outage ? "Stale" : "Connecting",
+    );
     setAttribute(byId("link"), "data-live", isLive && !isSignedOut);
     const cause = isSignedOut ? "This station was signed out." : outage?.cause;
     setText(byId("banner"), outage ? `No live data: alerts may be missed. ${cause}` : "");
@@ -37,7 +40,9 @@ export class TopBar {
 
   #renderCounts(station) {
     const occupied = station.beds.filter(({ patient }) => patient !== null);
-    const nAnalysed = occupied.filter((bed) => bed.status?.state === "analysing" && !station.isStale(bed)).length;
+    const nAnalysed = occupied.filter(
+      (bed) => bed.status?.state === "analysing" && !station.isStale(bed),
+    ).length;
     setText(this.#bedCount, `Analysing ${nAnalysed} of ${occupied.length}`);
     const fresh = station.alerts.active.filter(({ acknowledged }) => !acknowledged);
     PRIORITIES.forEach((priority, at) => {
@@ -52,7 +57,11 @@ export class TopBar {
   #renderSound() {
     const { isEnabled, pauseLeftMs } = this.#sound;
     const state = !isEnabled ? "off" : pauseLeftMs ? "paused" : "on";
-    const texts = { off: "Sound off: turn on", paused: `Sound paused ${countdown(pauseLeftMs)}`, on: "Sound on" };
+    const texts = {
+      off: "Sound off: turn on",
+      paused: `Sound paused ${countdown(pauseLeftMs)}`,
+      on: "Sound on",
+    };
     const actions = { paused: "End the pause", on: "Pause this station's sound for 2 minutes" };
     setAttribute(byId("sound"), "data-state", state);
     setAttribute(byId("sound"), "title", actions[state]);

@@ -37,7 +37,9 @@ export function alertTitle(alert) {
     af_sustained: `Sustained ${rhythm === "AF" ? rhythm : "flutter"}`,
     af_rapid: `Rapid ${rhythm === "AF" ? rhythm : "flutter"}`,
     af_end: `${rhythm} ended`,
-    signal_unusable: "No heartbeat detected",
+    signal_unusable: alert.message.startsWith("No heartbeat")
+      ? "No heartbeat detected"
+      : "Signal unusable",
     source_lost: "Source lost",
   };
   return titles[alert.kind] ?? alert.kind;
@@ -51,7 +53,10 @@ export function fixed(value, decimals = 0) {
   return value == null ? UNKNOWN : value.toFixed(decimals);
 }
 
-const THREE_FIGURES = new Intl.NumberFormat("en", { maximumSignificantDigits: 3, useGrouping: false });
+const THREE_FIGURES = new Intl.NumberFormat("en", {
+  maximumSignificantDigits: 3,
+  useGrouping: false,
+});
 
 export function figures(value) {
   return value == null ? UNKNOWN : THREE_FIGURES.format(value);
@@ -71,7 +76,11 @@ export function countdown(ms) {
 const HOURS_MINUTES = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const CLOCK = new Intl.DateTimeFormat("en-GB", { ...HOURS_MINUTES, second: "2-digit" });
 const TIME = new Intl.DateTimeFormat("en-GB", HOURS_MINUTES);
-const DAY_AND_TIME = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", ...HOURS_MINUTES });
+const DAY_AND_TIME = new Intl.DateTimeFormat("en-GB", {
+  day: "numeric",
+  month: "short",
+  ...HOURS_MINUTES,
+});
 
 /** With seconds. Like `moment`, it takes an ISO time or milliseconds, and gives local time. */
 export function clock(time) {

@@ -69,7 +69,7 @@ def browser():
 
 @pytest.fixture
 def open_page(browser, ward):
-    """Any script error, breach of the content policy or request to another server fails the test."""
+    """A script error, breach of the content policy or request elsewhere fails the test."""
     faults, url = [], ward.api.url
     context = browser.new_context(viewport={"width": 1920, "height": 1080})
     context.add_init_script(COUNT_TONES)

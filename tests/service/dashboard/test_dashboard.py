@@ -19,7 +19,8 @@ TRACE_HEIGHT = """canvas => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const rows = new Set();
   for (let at = 0; at < data.length; at += 4) {
-    if (data[at + 3] > 100 && data[at + 1] > 200 && data[at] < 100) rows.add(Math.floor(at / 4 / width));
+    const isGreen = data[at] < 100 && data[at + 1] > 200 && data[at + 3] > 100;
+    if (isGreen) rows.add(Math.floor(at / 4 / width));
   }
   return rows.size / devicePixelRatio;
 }"""

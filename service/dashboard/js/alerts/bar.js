@@ -21,13 +21,25 @@ export class AlertBar {
   #alert = null;
   #title = el("span.ellipsis");
   #more = el("span.more");
-  #seen = el("span.seen", { role: "img", "aria-label": "Acknowledged" }, icon("check"), el("span.optional", {}, "Acknowledged"));
+  #seen = el(
+    "span.seen",
+    { role: "img", "aria-label": "Acknowledged" },
+    icon("check"),
+    el("span.optional", {}, "Acknowledged"),
+  );
   #button = el(
     "button.clinician",
     { onclick: () => acknowledge(this.#alert) },
     el("span", {}, "Ack", el("span.optional", {}, "nowledge")),
   );
-  element = el("div.alert-bar", { hidden: true }, this.#title, this.#more, this.#seen, this.#button);
+  element = el(
+    "div.alert-bar",
+    { hidden: true },
+    this.#title,
+    this.#more,
+    this.#seen,
+    this.#button,
+  );
 
   /** `alerts` are the patient's active ones, the most urgent first. */
   render(alerts) {
@@ -38,7 +50,11 @@ export class AlertBar {
     setAttribute(this.element, "data-new", !alert.acknowledged);
     setText(this.#title, `${PRIORITY_MARKS[alert.priority]} ${alertTitle(alert)}`);
     setText(this.#more, alerts.length > 1 ? `+${alerts.length - 1}` : "");
-    setAttribute(this.#button, "aria-label", `Acknowledge ${alertTitle(alert)} for ${alert.patient}`);
+    setAttribute(
+      this.#button,
+      "aria-label",
+      `Acknowledge ${alertTitle(alert)} for ${alert.patient}`,
+    );
     show(this.#button, !alert.acknowledged);
     show(this.#seen, alert.acknowledged);
   }

@@ -24,7 +24,10 @@ function finding([name, value]) {
   const words = name.split("_");
   const unit = words.length > 1 && UNITS[words.at(-1)] ? UNITS[words.pop()] : "";
   const label = words.map((word) => (INITIALS.has(word) ? word.toUpperCase() : word)).join(" ");
-  const shown = { number: () => `${figures(value)} ${unit}`, boolean: () => (value ? "yes" : "no") };
+  const shown = {
+    number: () => `${figures(value)} ${unit}`,
+    boolean: () => (value ? "yes" : "no"),
+  };
   const text = shown[typeof value]?.() ?? value.replaceAll("_", " ");
   return el("div", {}, el("dt.muted", {}, capitalised(label)), el("dd", {}, text));
 }
@@ -38,19 +41,36 @@ function reviewForm(alert, onDone) {
   const form = el(
     "form.stack.clinician",
     {},
-    el("label", {}, "Review note", el("textarea", { name: "note", rows: 1, maxlength: 500 }, alert.review?.note)),
+    el(
+      "label",
+      {},
+      "Review note",
+      el("textarea", { name: "note", rows: 1, maxlength: 500 }, alert.review?.note),
+    ),
     errorLine(),
-    el("div.row", {}, el("button", { value: "true" }, "True alert"), el("button", { value: "false" }, "False alert")),
+    el(
+      "div.row",
+      {},
+      el("button", { value: "true" }, "True alert"),
+      el("button", { value: "false" }, "False alert"),
+    ),
   );
   return onSubmit(form, async ({ note }, button) => {
-    await request("POST", path`/v1/alerts/${alert.id}/review`, { verdict: button.value, note: note.value });
+    await request("POST", path`/v1/alerts/${alert.id}/review`, {
+      verdict: button.value,
+      note: note.value,
+    });
     notify(`Reviewed as ${button.value}.`);
     onDone();
   });
 }
 
 export async function openAlert(alert) {
-  const strip = el("div.strip", { tabindex: 0, role: "group", "aria-label": "The signal around the onset" });
+  const strip = el("div.strip", {
+    tabindex: 0,
+    role: "group",
+    "aria-label": "The signal around the onset",
+  });
   const content = el(
     "div.stack",
     {},

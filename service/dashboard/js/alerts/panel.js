@@ -9,7 +9,8 @@ const MAX_EARLIER = { ward: 40, patient: 500 };
 
 function outcome(alert) {
   const parts = [
-    alert.acknowledged && `Acknowledged by ${alert.acknowledged.by}, ${moment(alert.acknowledged.time)}`,
+    alert.acknowledged &&
+      `Acknowledged by ${alert.acknowledged.by}, ${moment(alert.acknowledged.time)}`,
     alert.review && `Reviewed as ${alert.review.verdict}`,
     !alert.active && !alert.acknowledged && alert.kind !== "af_end" && "Ended unacknowledged",
   ];
@@ -21,12 +22,24 @@ function card(alert) {
   const title = el(
     "h3.title",
     {},
-    el("span.mark", { role: "img", "aria-label": `${alert.priority} priority` }, PRIORITY_MARKS[alert.priority]),
+    el(
+      "span.mark",
+      { role: "img", "aria-label": `${alert.priority} priority` },
+      PRIORITY_MARKS[alert.priority],
+    ),
     el("span", {}, alertTitle(alert)),
     el("time.push", { datetime: alert.time }, moment(alert.time)),
   );
-  const who = el("a.who.ellipsis", { href: patientLink(alert.patient) }, `${alert.bed} · ${alert.patient}`);
-  const details = el("button.push", { onclick: () => openAlert(alert) }, alert.has_strip ? "Strip" : "Details");
+  const who = el(
+    "a.who.ellipsis",
+    { href: patientLink(alert.patient) },
+    `${alert.bed} · ${alert.patient}`,
+  );
+  const details = el(
+    "button.push",
+    { onclick: () => openAlert(alert) },
+    alert.has_strip ? "Strip" : "Details",
+  );
   return el(
     "li.alert-card",
     { "data-priority": alert.priority, "data-new": isNew, "data-ended": !alert.active },
@@ -34,7 +47,12 @@ function card(alert) {
     el("div.line", {}, who, details),
     alert.active && el("p", {}, alert.message),
     outcome(alert) ? el("p.muted", {}, outcome(alert)) : null,
-    isNew && el("div.stack.clinician", {}, el("button", { onclick: () => acknowledge(alert) }, "Acknowledge")),
+    isNew &&
+      el(
+        "div.stack.clinician",
+        {},
+        el("button", { onclick: () => acknowledge(alert) }, "Acknowledge"),
+      ),
   );
 }
 
@@ -67,7 +85,10 @@ export class AlertPanel {
 
   #fill(list, none, alerts) {
     for (const alert of alerts) if (!this.#cards.has(alert)) this.#cards.set(alert, card(alert));
-    setChildren(list, alerts.map((alert) => this.#cards.get(alert)));
+    setChildren(
+      list,
+      alerts.map((alert) => this.#cards.get(alert)),
+    );
     show(list, alerts.length);
     show(none, !alerts.length);
   }

@@ -22,7 +22,10 @@ const RAMP_S = 0.02;
 
 export class Sound {
   #context = new AudioContext();
-  #wave = this.#context.createPeriodicWave(HARMONICS.map(() => 0), HARMONICS);
+  #wave = this.#context.createPeriodicWave(
+    HARMONICS.map(() => 0),
+    HARMONICS,
+  );
   #pausedUntil = 0;
   #heard = new Set();
   #lastBurstAt = -Infinity;
@@ -70,7 +73,10 @@ export class Sound {
         .linearRampToValueAtTime(LEVEL, start + RAMP_S)
         .setValueAtTime(LEVEL, start + pulseS - RAMP_S)
         .linearRampToValueAtTime(0, start + pulseS);
-      const tone = new OscillatorNode(this.#context, { frequency: pitchHz, periodicWave: this.#wave });
+      const tone = new OscillatorNode(this.#context, {
+        frequency: pitchHz,
+        periodicWave: this.#wave,
+      });
       tone.connect(envelope).connect(this.#context.destination);
       tone.start(start);
       tone.stop(start + pulseS);

@@ -32,7 +32,9 @@ function withGaps(times, values, longestS) {
 
 /** The points with no neighbour, which a line would not show. */
 function lonePoints({ data: [, ys] }) {
-  return ys.flatMap((y, at) => (y !== null && ys[at - 1] == null && ys[at + 1] == null ? [at] : []));
+  return ys.flatMap((y, at) =>
+    y !== null && ys[at - 1] == null && ys[at + 1] == null ? [at] : [],
+  );
 }
 
 export class Chart {
@@ -61,10 +63,17 @@ export class Chart {
     }
     const reading = el("div.reading", {}, this.#value, " ", this.#unit);
     reading.style.color = `var(--${colour})`;
-    this.element = el("div.chart", {}, el("div.chart-side", {}, this.#title, reading, this.#note), this.#box);
+    this.element = el(
+      "div.chart",
+      {},
+      el("div.chart-side", {}, this.#title, reading, this.#note),
+      this.#box,
+    );
     const height = HEIGHT_PX + (hasAxis ? AXIS_PX : 0);
     this.#plot = new window.uPlot(this.#plotOptions(height), [[], []], this.#box);
-    this.#resizes = new ResizeObserver(() => this.#plot.setSize({ width: this.#box.clientWidth, height }));
+    this.#resizes = new ResizeObserver(() =>
+      this.#plot.setSize({ width: this.#box.clientWidth, height }),
+    );
     this.#resizes.observe(this.#box);
   }
 
@@ -87,9 +96,13 @@ export class Chart {
   #offer(known) {
     const names = known.length ? known : this.#settings.names.slice(0, 1);
     if (String(names) === String([...this.#select.options].map(({ value }) => value))) return;
-    const chosen = [this.#select.value, ...this.#settings.names, names[0]].find((name) => names.includes(name));
+    const chosen = [this.#select.value, ...this.#settings.names, names[0]].find((name) =>
+      names.includes(name),
+    );
     const label = (name) => capitalised(this.#labels[name]?.label ?? name);
-    this.#select.replaceChildren(...options(Object.fromEntries(names.map((name) => [name, label(name)]))));
+    this.#select.replaceChildren(
+      ...options(Object.fromEntries(names.map((name) => [name, label(name)]))),
+    );
     this.#select.value = chosen;
   }
 
@@ -112,7 +125,10 @@ export class Chart {
     const reason = isEmptyNow && this.#trends?.organisation_reasons[this.#name];
     const decimals = this.#labels[this.#name]?.decimals;
     setText(this.#value, decimals == null ? figures(ys[at]) : fixed(ys[at], decimals));
-    const note = [xs[at] && `at ${moment(1000 * xs[at])}`, reason && `now: ${reason.replaceAll("_", " ")}`];
+    const note = [
+      xs[at] && `at ${moment(1000 * xs[at])}`,
+      reason && `now: ${reason.replaceAll("_", " ")}`,
+    ];
     setText(this.#note, note.filter(Boolean).join("; "));
     show(this.#note, this.#note.textContent);
   }
@@ -120,7 +136,12 @@ export class Chart {
   #plotOptions(height) {
     const { colour, hasAxis } = this.#settings;
     const stroke = cssColour(colour);
-    const axis = { stroke: cssColour("muted"), font: FONT, grid: { stroke: cssColour("raised"), width: 1 }, ticks: { show: false } };
+    const axis = {
+      stroke: cssColour("muted"),
+      font: FONT,
+      grid: { stroke: cssColour("raised"), width: 1 },
+      ticks: { show: false },
+    };
     const times = (_, ticks) => ticks.map((tick) => (hasAxis ? moment(1000 * tick) : ""));
     return {
       width: 600,
@@ -129,14 +150,20 @@ export class Chart {
       legend: { show: false },
       cursor: { y: false, drag: { x: false, y: false }, sync: { key: "trends" } },
       scales: {
-        x: { range: () => (this.#trends ? [seconds(this.#trends.since), seconds(this.#trends.until)] : [0, 1]) },
+        x: {
+          range: () =>
+            this.#trends ? [seconds(this.#trends.since), seconds(this.#trends.until)] : [0, 1],
+        },
         y: { range: (_, low, high) => this.#range(low, high) },
       },
       axes: [
         { ...axis, size: hasAxis ? AXIS_PX : 0, space: 110, values: times },
         { ...axis, size: 48, space: 16, values: (_, ticks) => ticks.map(figures) },
       ],
-      series: [{}, { stroke, width: 1.6, points: { show: false, size: 4, fill: stroke, filter: lonePoints } }],
+      series: [
+        {},
+        { stroke, width: 1.6, points: { show: false, size: 4, fill: stroke, filter: lonePoints } },
+      ],
       hooks: {
         drawClear: [() => this.#trends && this.#shadeEpisodes()],
         draw: [() => this.#trends && this.#markNotesAndThreshold()],
@@ -147,7 +174,8 @@ export class Chart {
 
   #range(low, high) {
     if (low == null) return [0, this.#threshold ? 2 * this.#threshold : 1];
-    if (this.#settings.series === "risk") return [0, Math.min(1, 1.15 * Math.max(high, this.#threshold ?? 0.01))];
+    if (this.#settings.series === "risk")
+      return [0, Math.min(1, 1.15 * Math.max(high, this.#threshold ?? 0.01))];
     // A least span keeps a steady value from looking like a wild one.
     const margin = Math.max(0.1 * (high - low), 0.1 * Math.abs(high), 1e-9);
     return [low >= 0 ? Math.max(0, low - margin) : low - margin, high ? high + margin : 1];
@@ -164,7 +192,12 @@ export class Chart {
     for (const { kind, start, end } of this.#trends.episodes) {
       const from = this.#x(start);
       ctx.fillStyle = (SHADES[kind] ?? SHADES.unusable).colour;
-      ctx.fillRect(from, bbox.top, Math.max(1, this.#x(end ?? this.#trends.until) - from), bbox.height);
+      ctx.fillRect(
+        from,
+        bbox.top,
+        Math.max(1, this.#x(end ?? this.#trends.until) - from),
+        bbox.height,
+      );
     }
     ctx.restore();
   }
@@ -173,7 +206,12 @@ export class Chart {
     const { ctx, bbox } = this.#plot;
     const ratio = window.devicePixelRatio;
     ctx.save();
-    Object.assign(ctx, { strokeStyle: cssColour("muted"), fillStyle: cssColour("text"), lineWidth: ratio, textBaseline: "top" });
+    Object.assign(ctx, {
+      strokeStyle: cssColour("muted"),
+      fillStyle: cssColour("text"),
+      lineWidth: ratio,
+      textBaseline: "top",
+    });
     ctx.font = `${11 * ratio}px Inter, sans-serif`;
     ctx.setLineDash([4 * ratio, 4 * ratio]);
     ctx.beginPath();
@@ -189,7 +227,11 @@ export class Chart {
       if (!this.#settings.hasNoteText) continue;
       const isLate = x > bbox.left + bbox.width / 2;
       ctx.textAlign = isLate ? "right" : "left";
-      ctx.fillText(text.length > 32 ? `${text.slice(0, 31)}…` : text, x + (isLate ? -4 : 4) * ratio, bbox.top);
+      ctx.fillText(
+        text.length > 32 ? `${text.slice(0, 31)}…` : text,
+        x + (isLate ? -4 : 4) * ratio,
+        bbox.top,
+      );
     }
     ctx.stroke();
     ctx.restore();

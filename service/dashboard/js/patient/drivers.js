@@ -10,7 +10,13 @@ function driver(label, contribution, fullBar) {
   const bar = el("i", { "data-lowers": contribution < 0 });
   bar.style.setProperty("--share", Math.abs(contribution) / fullBar);
   const signed = `${contribution < 0 ? "−" : "+"}${Math.abs(contribution).toFixed(2)}`;
-  return el("li", {}, el("span", {}, capitalised(label)), el("span.track", {}, bar), el("span", {}, signed));
+  return el(
+    "li",
+    {},
+    el("span", {}, capitalised(label)),
+    el("span.track", {}, bar),
+    el("span", {}, signed),
+  );
 }
 
 export class DriversCard {
@@ -28,7 +34,11 @@ export class DriversCard {
     const fullBar = Math.max(LEAST_FULL_BAR, ...largest.map(([, value]) => Math.abs(value)));
     const about = `Shares of the log-odds at ${moment(score.time)}, by the model “${score.model}”. ${score.note ?? ""}`;
     this.#body.replaceChildren(
-      el("ul.drivers", {}, ...largest.map(([name, value]) => driver(labels[name]?.label ?? name, value, fullBar))),
+      el(
+        "ul.drivers",
+        {},
+        ...largest.map(([name, value]) => driver(labels[name]?.label ?? name, value, fullBar)),
+      ),
       el("small", {}, about),
     );
   }

@@ -18,11 +18,35 @@ export class FactsCard {
   #fields = el(
     "fieldset.facts",
     { disabled: true, oninput: () => (this.#isEdited = true) },
-    el("label", {}, "Age, years", el("input", { name: "age", type: "number", min: 18, max: 120, step: "any" })),
-    el("label", {}, "Prior infarct", el("select", { name: "infarct" }, ...options({ null: "Unknown", false: "No", true: "Yes" }))),
-    el("label", {}, "Creatinine", el("input", { name: "creatinine", type: "number", min: 0, step: "any" })),
-    el("select", { name: "unit", "aria-label": "Unit of creatinine" }, ...options(CREATININE_UNITS)),
-    el("label.inline.whole", {}, el("input", { name: "knownAf", type: "checkbox" }), "Known AF: alert only when it is rapid"),
+    el(
+      "label",
+      {},
+      "Age, years",
+      el("input", { name: "age", type: "number", min: 18, max: 120, step: "any" }),
+    ),
+    el(
+      "label",
+      {},
+      "Prior infarct",
+      el("select", { name: "infarct" }, ...options({ null: "Unknown", false: "No", true: "Yes" })),
+    ),
+    el(
+      "label",
+      {},
+      "Creatinine",
+      el("input", { name: "creatinine", type: "number", min: 0, step: "any" }),
+    ),
+    el(
+      "select",
+      { name: "unit", "aria-label": "Unit of creatinine" },
+      ...options(CREATININE_UNITS),
+    ),
+    el(
+      "label.inline.whole",
+      {},
+      el("input", { name: "knownAf", type: "checkbox" }),
+      "Known AF: alert only when it is rapid",
+    ),
     errorLine(),
     el("div.row.whole", {}, this.#score, el("button.push.clinician", {}, "Save")),
   );

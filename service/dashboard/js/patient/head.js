@@ -14,7 +14,12 @@ const TABLES = {
 };
 
 function openExport(patient) {
-  const link = ([table, text]) => el("a.button", { href: path`/v1/patients/${patient}/export?table=${table}`, download: true }, text);
+  const link = ([table, text]) =>
+    el(
+      "a.button",
+      { href: path`/v1/patients/${patient}/export?table=${table}`, download: true },
+      text,
+    );
   openDialog("Export as CSV", el("div.stack", {}, ...Object.entries(TABLES).map(link)));
 }
 

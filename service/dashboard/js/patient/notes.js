@@ -18,16 +18,26 @@ export class NotesCard {
       errorLine(),
     );
     onSubmit(form, async ({ text, time }) => {
-      const note = { text: text.value, time: time.value ? new Date(time.value).toISOString() : null };
+      const note = {
+        text: text.value,
+        time: time.value ? new Date(time.value).toISOString() : null,
+      };
       await request("POST", path`/v1/patients/${patient}/notes`, note);
       form.reset();
       onAdded();
     });
-    this.element = el("section.card.stack", {}, el("h3.caption", {}, "Notes in this span"), this.#list, form);
+    this.element = el(
+      "section.card.stack",
+      {},
+      el("h3.caption", {}, "Notes in this span"),
+      this.#list,
+      form,
+    );
   }
 
   render(notes) {
-    const line = ({ time, text, written }) => el("li", {}, text, " ", el("small", {}, `${moment(time)}, ${written.by}`));
+    const line = ({ time, text, written }) =>
+      el("li", {}, text, " ", el("small", {}, `${moment(time)}, ${written.by}`));
     this.#list.replaceChildren(...notes.map(line));
     show(this.#list, notes.length);
   }

@@ -5,7 +5,13 @@ import { el, setAttribute, setText, show } from "../dom.js";
 import { Chart, SHADES } from "./chart.js";
 
 const HOUR_S = 3600;
-const SPANS_S = { "1 h": HOUR_S, "4 h": 4 * HOUR_S, "12 h": 12 * HOUR_S, "24 h": 24 * HOUR_S, "4 days": 96 * HOUR_S };
+const SPANS_S = {
+  "1 h": HOUR_S,
+  "4 h": 4 * HOUR_S,
+  "12 h": 12 * HOUR_S,
+  "24 h": 24 * HOUR_S,
+  "4 days": 96 * HOUR_S,
+};
 const REFRESH_MS = 5000;
 const LONG_SPAN_REFRESH_MS = 30_000;
 
@@ -31,9 +37,17 @@ export class TrendsCard {
   #labels = null;
   #threshold = null;
   #error = el("p.error", { role: "status" });
-  #buttons = Object.entries(SPANS_S).map(([text, spanS]) => el("button", { value: spanS, onclick: () => this.#setSpan(spanS) }, text));
+  #buttons = Object.entries(SPANS_S).map(([text, spanS]) =>
+    el("button", { value: spanS, onclick: () => this.#setSpan(spanS) }, text),
+  );
 
-  #rate = new Chart({ series: "heart_rate", everyS: 15, colour: "ecg", names: ["heart_rate_bpm"], hasNoteText: true });
+  #rate = new Chart({
+    series: "heart_rate",
+    everyS: 15,
+    colour: "ecg",
+    names: ["heart_rate_bpm"],
+    hasNoteText: true,
+  });
   #risk = new Chart({ series: "risk", everyS: 60, colour: "risk", names: ["risk"] });
   #features = [
     { names: ["paa_rate"], choice: "First feature" },
@@ -41,7 +55,11 @@ export class TrendsCard {
   ].map((own) => new Chart({ series: "features", everyS: 60, colour: "feature", ...own }));
   #measures = [
     { names: ["dominant_hz", "rr_mean_ms"], choice: "First measure" },
-    { names: ["organisation_index", "correlation", "rr_cv"], choice: "Second measure", hasAxis: true },
+    {
+      names: ["organisation_index", "correlation", "rr_cv"],
+      choice: "Second measure",
+      hasAxis: true,
+    },
   ].map((own) => new Chart({ series: "organisation", everyS: 10, colour: "atrial", ...own }));
   #organisation = el(
     "div.trends",
@@ -57,7 +75,13 @@ export class TrendsCard {
     this.element = el(
       "section.card.trends",
       {},
-      el("div.row", {}, el("h3.caption", {}, "Trends"), key(), el("div.spans", { role: "group", "aria-label": "Span" }, ...this.#buttons)),
+      el(
+        "div.row",
+        {},
+        el("h3.caption", {}, "Trends"),
+        key(),
+        el("div.spans", { role: "group", "aria-label": "Span" }, ...this.#buttons),
+      ),
       this.#error,
       el("div", {}, ...[this.#rate, this.#risk, ...this.#features].map((chart) => chart.element)),
       this.#organisation,
@@ -66,7 +90,8 @@ export class TrendsCard {
 
   render(status) {
     this.#threshold = status?.risk_threshold ?? this.#threshold;
-    for (const button of this.#buttons) setAttribute(button, "aria-pressed", String(Number(button.value) === this.#spanS));
+    for (const button of this.#buttons)
+      setAttribute(button, "aria-pressed", String(Number(button.value) === this.#spanS));
     if (performance.now() >= this.#dueAt) this.#load();
   }
 
@@ -76,7 +101,8 @@ export class TrendsCard {
 
   close() {
     this.#spanS = null;
-    for (const chart of [this.#rate, this.#risk, ...this.#features, ...this.#measures]) chart.close();
+    for (const chart of [this.#rate, this.#risk, ...this.#features, ...this.#measures])
+      chart.close();
   }
 
   #setSpan(spanS) {

@@ -12,7 +12,13 @@ import { PatientHead } from "./head.js";
 import { NotesCard } from "./notes.js";
 import { TrendsCard } from "./trends.js";
 
-const GAINS = { auto: "Auto", "5.0": "5 mm/mV", "10.0": "10 mm/mV", "20.0": "20 mm/mV", "40.0": "40 mm/mV" };
+const GAINS = {
+  auto: "Auto",
+  "5.0": "5 mm/mV",
+  "10.0": "10 mm/mV",
+  "20.0": "20 mm/mV",
+  "40.0": "40 mm/mV",
+};
 const MARKER_KEYS = {
   ecg: "N normal · S premature atrial · V ventricular · P paced · Q unknown",
   electrogram: "Above: the beat's class · Below: A atrial, V ventricular activation",
@@ -48,8 +54,22 @@ export class PatientView {
       this.#drivers.render(trends.latest_risk, labels.features);
       notes.render(trends.notes);
     });
-    const side = el("div.stack.side", {}, this.#drivers.element, this.#facts.element, notes.element);
-    this.#element = el("div.patient", {}, this.#head.element, this.#liveCard(), this.#numerics(), this.#trends.element, side);
+    const side = el(
+      "div.stack.side",
+      {},
+      this.#drivers.element,
+      this.#facts.element,
+      notes.element,
+    );
+    this.#element = el(
+      "div.patient",
+      {},
+      this.#head.element,
+      this.#liveCard(),
+      this.#numerics(),
+      this.#trends.element,
+      side,
+    );
     container.replaceChildren(this.#element);
   }
 
@@ -58,11 +78,26 @@ export class PatientView {
     const status = bed?.status;
     station.watch(bed ? [this.patient] : []);
     this.#sweep.follow(station.signals.get(this.patient) ?? null);
-    this.#head.render(station, bed, station.alerts.activeFor(this.patient), this.#facts.patient?.known_af);
-    this.#readings.render(station, bed ?? {}, this.#facts.patient === false ? "There is no such patient" : "Not in a bed");
+    this.#head.render(
+      station,
+      bed,
+      station.alerts.activeFor(this.patient),
+      this.#facts.patient?.known_af,
+    );
+    this.#readings.render(
+      station,
+      bed ?? {},
+      this.#facts.patient === false ? "There is no such patient" : "Not in a bed",
+    );
     setAttribute(this.#element, "data-stale", !bed || station.isStale(bed));
-    setText(this.#burden, status?.af_burden == null ? UNKNOWN : `${fixed(100 * status.af_burden, 1)}%`);
-    setText(this.#threshold, status?.risk_threshold ? `alerts over ${fixed(status.risk_threshold, 2)}` : "");
+    setText(
+      this.#burden,
+      status?.af_burden == null ? UNKNOWN : `${fixed(100 * status.af_burden, 1)}%`,
+    );
+    setText(
+      this.#threshold,
+      status?.risk_threshold ? `alerts over ${fixed(status.risk_threshold, 2)}` : "",
+    );
     setText(this.#markerKey, MARKER_KEYS[status?.signal] ?? "");
     this.#facts.render();
     this.#trends.render(status);
@@ -84,7 +119,11 @@ export class PatientView {
   #liveCard() {
     const lanes = el("div.lanes.paper", {}, this.#readings.cover);
     this.#sweep = new Sweep(lanes, { calibrated: true, layout });
-    const gain = el("select", { onchange: () => (this.#sweep.gain = Number(gain.value) || null) }, ...options(GAINS));
+    const gain = el(
+      "select",
+      { onchange: () => (this.#sweep.gain = Number(gain.value) || null) },
+      ...options(GAINS),
+    );
     const scale = el("span.push", {}, `${SPEED_MM_PER_S} mm/s · high-pass ${HIGH_PASS_HZ} Hz`);
     return el(
       "section.card.live",

@@ -54,7 +54,8 @@ export class Lane {
     const heightMm = (this.#canvas.height - this.top) / this.mm;
     const gain = fixedGain ?? chooseGain(highMv - lowMv, heightMm, this.#gain);
     const zeroY = this.top + (heightMm / 2 + (gain * (highMv + lowMv)) / 2) * this.mm;
-    if (gain === this.#gain && Math.abs(zeroY - this.#zeroY) < (heightMm * this.mm) / 8) return false;
+    if (gain === this.#gain && Math.abs(zeroY - this.#zeroY) < (heightMm * this.mm) / 8)
+      return false;
     [this.#gain, this.#zeroY] = [gain, zeroY];
     setText(this.#name, signal.channels[this.#channel]);
     setText(this.#gainText, `${gain} mm/mV`);
@@ -70,8 +71,17 @@ export class Lane {
     this.blank();
     if (!this.#isCalibrated) return;
     const [mm, low, high] = [this.mm, this.#y(0), this.#y(1000)];
-    const corners = [[1, low], [2.5, low], [2.5, high], [7.5, high], [7.5, low], [9, low]];
-    this.#stroke(this.#colours.plain, () => corners.forEach(([x, y]) => this.#context.lineTo(x * mm, y)));
+    const corners = [
+      [1, low],
+      [2.5, low],
+      [2.5, high],
+      [7.5, high],
+      [7.5, low],
+      [9, low],
+    ];
+    this.#stroke(this.#colours.plain, () =>
+      corners.forEach(([x, y]) => this.#context.lineTo(x * mm, y)),
+    );
   }
 
   /** Erase between two times, in seconds from the trace's left edge. */
@@ -112,7 +122,11 @@ export class Lane {
   }
 
   #write(text, atS, y, colour) {
-    Object.assign(this.#context, { font: `600 ${12 * this.ratio}px Inter, sans-serif`, textAlign: "center", fillStyle: colour });
+    Object.assign(this.#context, {
+      font: `600 ${12 * this.ratio}px Inter, sans-serif`,
+      textAlign: "center",
+      fillStyle: colour,
+    });
     const half = this.#context.measureText(text).width / 2;
     // Nothing may spill into the margin, which the sweep never erases, or off the canvas.
     const x = Math.min(Math.max(this.#x(atS), this.left + half + 1), this.#canvas.width - half - 2);
@@ -121,7 +135,12 @@ export class Lane {
 
   #stroke(colour, trace) {
     const lineWidth = Math.max(1.3, (0.38 * this.mm) / this.ratio) * this.ratio;
-    Object.assign(this.#context, { strokeStyle: colour, lineWidth, lineJoin: "round", lineCap: "round" });
+    Object.assign(this.#context, {
+      strokeStyle: colour,
+      lineWidth,
+      lineJoin: "round",
+      lineCap: "round",
+    });
     this.#context.beginPath();
     trace();
     this.#context.stroke();

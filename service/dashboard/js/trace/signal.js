@@ -50,7 +50,8 @@ export class Signal {
   }
 
   push({ time, rate_hz, channels, samples_uv, markers }) {
-    if (rate_hz !== this.rateHz || String(channels) !== String(this.channels)) this.#reset(rate_hz, channels);
+    if (rate_hz !== this.rateHz || String(channels) !== String(this.channels))
+      this.#reset(rate_hz, channels);
     const startMs = Date.parse(time);
     const gapS = (startMs - (this.#endMs ?? startMs)) / 1000;
     if (gapS < -GAP_S) return; // sent again
@@ -70,7 +71,9 @@ export class Signal {
     this.rateHz = rateHz;
     this.channels = channels;
     this.markers = [];
-    this.#rings = channels.map(() => new Float32Array(Math.ceil(this.#capacityS * rateHz)).fill(NaN));
+    this.#rings = channels.map(() =>
+      new Float32Array(Math.ceil(this.#capacityS * rateHz)).fill(NaN),
+    );
     this.#baselines = channels.map(() => NaN);
   }
 
@@ -82,7 +85,8 @@ export class Signal {
       for (let at = 0; at < samples.length; at++) {
         const value = samples[at] ?? NaN;
         // After a gap the level may be anywhere, so the baseline starts again.
-        if (Number.isNaN(baseline) && !Number.isNaN(value)) baseline = median(samples.slice(at, at + this.rateHz));
+        if (Number.isNaN(baseline) && !Number.isNaN(value))
+          baseline = median(samples.slice(at, at + this.rateHz));
         baseline += follow * (value - baseline);
         ring[(this.count + at) % ring.length] = value - baseline;
       }

@@ -20,7 +20,12 @@ export function showStrip(element, waveform, onsetMs) {
   for (let from = 0, to; from < signal.count; from = to) {
     const lanes = channels.map((_, channel) => new Lane(channel, { calibrated: true }));
     const caption = `${clock(startMs + (1000 * from) / rateHz)} · ${SPEED_MM_PER_S} mm/s`;
-    const row = el("div", {}, el("p.muted", {}, caption), el("div.lanes.paper", {}, ...lanes.map((lane) => lane.element)));
+    const row = el(
+      "div",
+      {},
+      el("p.muted", {}, caption),
+      el("div.lanes.paper", {}, ...lanes.map((lane) => lane.element)),
+    );
     element.append(row);
     const { clientWidth, clientHeight } = lanes[0].element;
     const [seconds] = lanes.map((lane) => lane.layOut(clientWidth, clientHeight, PX_PER_MM));
@@ -31,7 +36,8 @@ export function showStrip(element, waveform, onsetMs) {
       lane.clear();
       if (isInRow(onset)) lane.rule((onset - from) / rateHz, lane === lanes.at(-1) ? "Onset" : "");
       lane.draw(signal, from, to, from);
-      for (const marker of signal.markers) if (isInRow(marker.index)) lane.mark(marker, (marker.index - from) / rateHz);
+      for (const marker of signal.markers)
+        if (isInRow(marker.index)) lane.mark(marker, (marker.index - from) / rateHz);
     }
     if (isInRow(onset)) onsetRow = row;
   }

@@ -108,7 +108,9 @@ export class Sweep {
     if (!isNew && now - this.#scaledAt < RESCALE_MS) return false;
     this.#scaledAt = now;
     const { count } = this.#signal;
-    const changes = this.#lanes.map((lane) => lane.scaleTo(this.#signal, count - this.#width, count, this.#fixedGain));
+    const changes = this.#lanes.map((lane) =>
+      lane.scaleTo(this.#signal, count - this.#width, count, this.#fixedGain),
+    );
     return changes.includes(true);
   }
 
@@ -119,7 +121,9 @@ export class Sweep {
   #redraw(to) {
     for (const lane of this.#lanes) lane.clear();
     this.#marked = new WeakSet();
-    this.#inPasses(to - this.#width + this.#eraser, to, (lane, ...span) => lane.draw(this.#signal, ...span));
+    this.#inPasses(to - this.#width + this.#eraser, to, (lane, ...span) =>
+      lane.draw(this.#signal, ...span),
+    );
   }
 
   #extend(from, to) {
@@ -134,7 +138,8 @@ export class Sweep {
   #inPasses(from, to, act) {
     const width = this.#width;
     for (let origin = Math.floor(from / width) * width; origin <= to; origin += width) {
-      for (const lane of this.#lanes) act(lane, Math.max(from, origin), Math.min(to, origin + width), origin);
+      for (const lane of this.#lanes)
+        act(lane, Math.max(from, origin), Math.min(to, origin + width), origin);
     }
   }
 
@@ -144,7 +149,8 @@ export class Sweep {
     for (const marker of this.#signal.markers) {
       if (marker.index > to || marker.index < oldest || this.#marked.has(marker)) continue;
       this.#marked.add(marker);
-      for (const lane of this.#lanes) lane.mark(marker, (marker.index % this.#width) / this.#signal.rateHz);
+      for (const lane of this.#lanes)
+        lane.mark(marker, (marker.index % this.#width) / this.#signal.rateHz);
     }
   }
 }

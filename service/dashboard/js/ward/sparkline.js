@@ -13,7 +13,13 @@ export class Sparkline {
   #line = svg("path", {});
   element = svg(
     "svg",
-    { class: "sparkline", viewBox: "0 0 1 1", preserveAspectRatio: "none", role: "img", "aria-label": "Risk trend" },
+    {
+      class: "sparkline",
+      viewBox: "0 0 1 1",
+      preserveAspectRatio: "none",
+      role: "img",
+      "aria-label": "Risk trend",
+    },
     this.#threshold,
     this.#line,
   );
@@ -29,9 +35,15 @@ export class Sparkline {
     if (!patient || !status?.time) return;
     // The patient's own time, since a replay's runs ahead of the clock.
     const nowMs = Date.parse(status.time);
-    if (Math.abs(nowMs - this.#untilMs) < SCORE_EVERY_MS || performance.now() - this.#askedAt < LEAST_WAIT_MS) return;
+    if (
+      Math.abs(nowMs - this.#untilMs) < SCORE_EVERY_MS ||
+      performance.now() - this.#askedAt < LEAST_WAIT_MS
+    )
+      return;
     this.#askedAt = performance.now();
-    get(path`/v1/patients/${patient}/risk`, { since: new Date(nowMs - SPAN_MS).toISOString() }).then(
+    get(path`/v1/patients/${patient}/risk`, {
+      since: new Date(nowMs - SPAN_MS).toISOString(),
+    }).then(
       ({ items }) => {
         if (patient !== this.#patient) return;
         this.#untilMs = nowMs;
@@ -45,13 +57,19 @@ export class Sparkline {
     const top = Math.max(1.3 * (threshold ?? 0), 0.01, ...items.map(({ risk }) => risk ?? 0));
     const spanMs = Math.max(SHORTEST_SPAN_MS, this.#untilMs - Date.parse(items[0]?.time ?? 0));
     let lastMs = -Infinity;
-    const steps = items.filter(({ risk }) => risk !== null).map(({ time, risk }) => {
-      const atMs = Date.parse(time);
-      const pen = atMs - lastMs > 2 * SCORE_EVERY_MS ? "M" : "L";
-      lastMs = atMs;
-      return `${pen}${Math.min(1, 1 + (atMs - this.#untilMs) / spanMs).toFixed(3)} ${(1 - risk / top).toFixed(3)}`;
-    });
+    const steps = items
+      .filter(({ risk }) => risk !== null)
+      .map(({ time, risk }) => {
+        const atMs = Date.parse(time);
+        const pen = atMs - lastMs > 2 * SCORE_EVERY_MS ? "M" : "L";
+        lastMs = atMs;
+        return `${pen}${Math.min(1, 1 + (atMs - this.#untilMs) / spanMs).toFixed(3)} ${(1 - risk / top).toFixed(3)}`;
+      });
     setAttribute(this.#line, "d", steps.join(""));
-    setAttribute(this.#threshold, "d", threshold && steps.length ? `M0 ${1 - threshold / top}H1` : "");
+    setAttribute(
+      this.#threshold,
+      "d",
+      threshold && steps.length ? `M0 ${1 - threshold / top}H1` : "",
+    );
   }
 }

@@ -40,11 +40,24 @@ export class Tile {
       el(
         "div.tile-layout",
         {},
-        el("div.tile-head", {}, el("h2.ellipsis", {}, this.#link), this.#patient, this.#bar.element),
+        el(
+          "div.tile-head",
+          {},
+          el("h2.ellipsis", {}, this.#link),
+          this.#patient,
+          this.#bar.element,
+        ),
         trace,
         el("div.tile-rate", {}, el("span.caption", {}, "HR"), rate),
         source,
-        el("div.tile-foot", {}, rhythm, paused, el("span.risk", {}, el("small", {}, "Risk"), risk, this.#sparkline.element), quality),
+        el(
+          "div.tile-foot",
+          {},
+          rhythm,
+          paused,
+          el("span.risk", {}, el("small", {}, "Risk"), risk, this.#sparkline.element),
+          quality,
+        ),
         el("div.vacant", {}, "Empty bed", admit),
       ),
     );

@@ -6,15 +6,19 @@ import { Tile } from "./tile.js";
 const LEAST_TILE_PX = { width: 330, height: 118 };
 const BEST_ASPECT = 2.6;
 
-/** The number of columns whose tiles are nearest a good shape, without scrolling if that can be. */
+/** The number of columns that gives a good shape and few spare cells, without scrolling if it can. */
 function chooseColumns(nTiles, width, height) {
   const most = Math.max(1, Math.min(nTiles, Math.floor(width / LEAST_TILE_PX.width)));
   const misfit = (columns) => {
-    const tileHeight = height / Math.ceil(nTiles / columns);
-    return tileHeight < LEAST_TILE_PX.height ? Infinity : Math.abs(Math.log(width / columns / tileHeight / BEST_ASPECT));
+    const rows = Math.ceil(nTiles / columns);
+    if (height / rows < LEAST_TILE_PX.height) return Infinity;
+    const nSpare = rows * columns - nTiles;
+    const aspect = width / columns / (height / rows);
+    return Math.abs(Math.log(aspect / BEST_ASPECT)) + (2 * nSpare) / nTiles;
   };
   let best = most;
-  for (let columns = 1; columns < most; columns++) if (misfit(columns) < misfit(best)) best = columns;
+  for (let columns = 1; columns < most; columns++)
+    if (misfit(columns) < misfit(best)) best = columns;
   return best;
 }
 
@@ -22,14 +26,19 @@ export class WardView {
   patient = null;
 
   #grid = el("div.ward");
-  #noBeds = el("p.no-beds", { hidden: true }, "There are no beds yet. They come from the ward.toml of an ingest process.");
+  #noBeds = el(
+    "p.no-beds",
+    { hidden: true },
+    "There are no beds yet. They come from the ward.toml of an ingest process.",
+  );
   #tiles = new Map();
   #container;
   #resizes = new ResizeObserver(() => this.#layOut());
   // Only the tiles in sight get waveforms, so that a ward of any size stays smooth.
   #sightings = new IntersectionObserver((entries) => {
     const tiles = new Map([...this.#tiles.values()].map((tile) => [tile.element, tile]));
-    for (const { target, isIntersecting } of entries) if (tiles.has(target)) tiles.get(target).isVisible = isIntersecting;
+    for (const { target, isIntersecting } of entries)
+      if (tiles.has(target)) tiles.get(target).isVisible = isIntersecting;
   });
 
   constructor(container) {
@@ -40,8 +49,11 @@ export class WardView {
 
   render(station) {
     const { beds } = station;
-    if (beds.length !== this.#tiles.size || beds.some(({ name }) => !this.#tiles.has(name))) this.#setTiles(beds);
-    const inSight = beds.filter(({ name, patient }) => patient !== null && this.#tiles.get(name).isVisible);
+    if (beds.length !== this.#tiles.size || beds.some(({ name }) => !this.#tiles.has(name)))
+      this.#setTiles(beds);
+    const inSight = beds.filter(
+      ({ name, patient }) => patient !== null && this.#tiles.get(name).isVisible,
+    );
     station.watch(inSight.map(({ patient }) => patient));
     for (const bed of beds) this.#tiles.get(bed.name).render(station, bed);
     show(this.#noBeds, station.hasWard && !beds.length);
@@ -66,7 +78,11 @@ export class WardView {
 
   #layOut() {
     const nTiles = Math.max(1, this.#tiles.size);
-    const columns = chooseColumns(nTiles, this.#container.clientWidth, this.#container.clientHeight);
+    const columns = chooseColumns(
+      nTiles,
+      this.#container.clientWidth,
+      this.#container.clientHeight,
+    );
     this.#grid.style.setProperty("--columns", columns);
     this.#grid.style.setProperty("--rows", Math.ceil(nTiles / columns));
   }
