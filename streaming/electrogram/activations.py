@@ -10,6 +10,7 @@ import numpy as np
 from streaming.electrogram import matching, ventricles
 from streaming.electrogram.atria import label_peaks
 from streaming.electrogram.bands import BANDS_LAG, ENERGY_REACH, measure_energy, split_bands
+from streaming.electrogram.contact import Contact
 from streaming.electrogram.learning import find_first_shape
 from streaming.electrogram.local_events import PEAK_REACH, find_peaks
 from streaming.electrogram.pending import BEAT, MOST_BEATS, PEAK, PEAKS_PER_WIRE
@@ -46,12 +47,6 @@ _FIRST_LOOK_HOPS = 11
 _RETRY_HOPS = 10
 _SLOWEST_RETRY_HOPS = 40
 _TRUSTED_BEATS = 20
-_FIRST_FIT = 0.7
-_LEAST_STRICTNESS = 0.44
-_USUAL_FIT_SHARE = 0.6
-_CONFIRMED_BEATS = 3
-_LOST_HOPS = 12
-"""After 3 s with no beat of a known shape, one of unknown shape may well be noise."""
 
 
 class AtrialEvent(NamedTuple):
@@ -96,9 +91,8 @@ class ActivationFinder:
         self._shapes = np.zeros((MOST_SHAPES, 3, n_wires, matching.WIDTH), dtype=np.float32)
         self._beats = np.zeros(MOST_BEATS, dtype=BEAT)
         self._work = np.zeros((WORK_ROWS, LENGTH), dtype=np.float32)
-        self._usual_fit = _FIRST_FIT
-        self._strictness = _LEAST_STRICTNESS
-        self._lost_hops = _LOST_HOPS
+        self._contact = Contact(n_wires)
+        self._in_contact = False
         self._a_rows = np.zeros((len(self._peaks), len(AtrialEvent._fields)))
         self._v_rows = np.zeros((len(self._beats), len(VentricularEvent._fields)))
         self._hops = 0
@@ -110,7 +104,9 @@ class ActivationFinder:
         split_bands(self.traces, self.end - BANDS_LAG - HOP, self.end - BANDS_LAG)
         self._hops += 1
         if self._hops > _FIRST_LOOK_HOPS:
-            if self._lost_hops >= _LOST_HOPS and self._hops >= self._next_look:
+            if self._in_contact:
+                self._retry_hops = _RETRY_HOPS
+            elif self._hops >= self._next_look:
                 self._look_for_v()
             findings = [self._analyse(self.end)]
         else:
@@ -146,7 +142,13 @@ class ActivationFinder:
         start = max(self.end - HISTORY + FLOOR_REACH, 30 - self._origin)
         stop = self.end - (_LABEL_LAG if trusted else _MATCH_LAG + ENERGY_REACH)
         shape = find_first_shape(
-            self.traces, self._wires, self._work, start, stop, trust_labels=trusted
+            self.traces,
+            self._wires,
+            self._work,
+            self._least_energy,
+            start,
+            stop,
+            trust_labels=trusted,
         )
         if shape is not None:
             if not trusted:
@@ -155,12 +157,6 @@ class ActivationFinder:
         self._next_look = self._hops + self._retry_hops
         self._retry_hops = min(self._retry_hops + 2, _SLOWEST_RETRY_HOPS)
 
-    def _note_match(self, fit: float, seen: int) -> None:
-        if seen >= _CONFIRMED_BEATS or fit > self._usual_fit:
-            self._lost_hops, self._retry_hops = 0, _RETRY_HOPS
-        self._usual_fit += 0.1 * (fit - self._usual_fit)
-        self._strictness = max(_LEAST_STRICTNESS, _USUAL_FIT_SHARE * self._usual_fit)
-
     def _analyse(self, end: int) -> Findings:
         traces, wires, peaks, beats = self.traces, self._wires, self._peaks, self._beats
         library, shapes, work = self._library, self._shapes, self._work
@@ -168,17 +164,23 @@ class ActivationFinder:
         blindness = judge_wires(traces, wires, end - _QUALITY_LAG, self._disconnected)
         stop = end - _MATCH_LAG
         ventricles.find_rivals(
-            traces, wires, library, shapes, beats, work, self._strictness, stop - HOP, stop
+            traces, wires, library, shapes, beats, work, self._contact.strictness, stop - HOP, stop
         )
         fit, seen = ventricles.settle_rivals(
             traces, library, shapes, beats, stop - ventricles.REFRACTORY
         )
-        self._lost_hops += 1
+        until_s = (until + origin) / GRID_HZ
         if seen:
-            self._note_match(fit, seen)
+            self._contact.add_match(until_s, fit, seen)
+        if blindness != GOOD:
+            self._next_look, self._retry_hops = (
+                min(self._next_look, self._hops + _RETRY_HOPS),
+                _RETRY_HOPS,
+            )
+        self._in_contact = until_s < self._contact.held_until_s
         measure_energy(traces, work, end - _ENERGY_LAG - HOP, end - _ENERGY_LAG)
         find_peaks(traces, wires, peaks, work, self._least_energy, end - _PEAK_LAG)
-        if blindness == GOOD and self._lost_hops < _LOST_HOPS:
+        if blindness == GOOD and self._in_contact:
             ventricles.add_unknown_beat(traces, wires, beats, work, end - _UNKNOWN_LAG)
         n_atrial = label_peaks(traces, wires, peaks, beats, until, self._a_rows)
         n_ventricular = ventricles.report_beats(
@@ -193,9 +195,11 @@ class ActivationFinder:
                 AtrialEvent((time + origin) / GRID_HZ, int(wire), contrast, downslope)
                 for time, wire, contrast, downslope in self._a_rows[:n_atrial].tolist()
             ]
-        if n_ventricular:
+            for event in atrial:
+                self._contact.add_atrial(event.time_s, event.contrast)
+        if n_ventricular and self._in_contact:
             ventricular = [
                 VentricularEvent((time + origin) / GRID_HZ, int(wires), fit, usual > 0)
                 for time, wires, fit, usual in sorted(self._v_rows[:n_ventricular].tolist())
             ]
-        return Findings((until + origin) / GRID_HZ, blindness, atrial, ventricular)
+        return Findings(until_s, blindness, atrial, ventricular)

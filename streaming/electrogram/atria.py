@@ -12,7 +12,9 @@ CLEAR_CONTRAST = 30.0
 _GLOBAL_REACH = 55
 _FIRST_PASS_SHARE = 0.2
 _SECOND_PASS_SHARE = 0.02
-_LONE_SHARE = 0.05
+_LONE_SHARE = 0.08
+_SHADOW_SHARE = 0.25
+"""Beside a much larger peak on its own wire, a peak is that one's tail, or noise."""
 _SUPPORTED_CONTRAST = 8.0
 _ACCOMPANIED_CONTRAST = 15.0
 _NEAR_V = 45
@@ -68,7 +70,8 @@ def label_peaks(
             peaks[p].state = FREE
     for w in range(len(wires)):
         wires[w].a_age += 1
-        if wires[w].a_age > PATIENCE_HOPS and wires[w].a_energy > 1:
+        lowest = 1 + _ACCOMPANIED_CONTRAST * wires[w].noise[SHARP]
+        if wires[w].a_age > PATIENCE_HOPS and wires[w].a_energy > lowest:
             wires[w].a_energy *= _LEVEL_DECAY
     return found
 
@@ -105,6 +108,8 @@ def _stands_out(wires: Records, peaks: Records, p: int, beats: Records) -> bool:
         if other.state == NEW and _is_far_field(wires, peaks, o, beats):
             continue
         if other.wire == peak.wire:
+            if peak.energy < _SHADOW_SHARE * other.energy:
+                return False
             strongest &= other.energy <= peak.energy
         elif other.contrast >= _ACCOMPANIED_CONTRAST:
             accompanied = True
@@ -136,6 +141,8 @@ def _adopt(traces: Floats, wires: Records, peaks: Records, p: int) -> None:
     reach = _WIDE_MASK_REACH if dwarfs_v else _MASK_REACH
     for at in range(int(peak.time) - reach, int(peak.time) + reach + 2):
         traces[ATRIAL, peak.wire, at] = np.float32(1)
+    if wire.a_age > PATIENCE_HOPS and peak.contrast >= CLEAR_CONTRAST:
+        wire.a_energy = 0.0  # learn it afresh
     wire.a_age = 0
     if peak.contrast >= _ACCOMPANIED_CONTRAST:
         wire.a_energy = _follow(wire.a_energy, peak.energy)

@@ -11,8 +11,11 @@ from streaming.electrogram.activations import AtrialEvent
 from streaming.electrogram.middle import middle
 from streaming.events import Side
 
-SPREAD_S = 0.125
+_SPREAD_S = 0.125
 """The wires of one beat fire up to about 100 ms apart."""
+GATHERING_S = 0.23
+"""How far `gather` looks ahead."""
+_FORERUNNER_SHARE = 0.3
 PLAIN_CONTRAST = 60.0
 """An activation this far above the noise is neither noise nor moved by it."""
 
@@ -54,6 +57,33 @@ class AtrialBeat:
     """Since the previous A on the first wire to fire."""
     coupling_ratio: float | None = None
     conducted: bool = False
+
+
+def gather(events: list[AtrialEvent]) -> AtrialBeat | None:
+    """Take the first atrial beat off a list in order of time, or its first event if that is noise.
+
+    Noise just before a beat would make it premature, and choose its side. So a faint activation
+    counts only if no much clearer one soon follows on its wire.
+    """
+    first = events.pop(0)
+    start_s, wire, contrast, _ = first
+    if contrast < PLAIN_CONTRAST:
+        for event in events:
+            follows = event.wire == wire and event.time_s < start_s + GATHERING_S
+            if follows and contrast < _FORERUNNER_SHARE * event.contrast:
+                return None
+    beat = AtrialBeat(first, start_s, start_s, {wire: start_s}, contrast, contrast)
+    while events:
+        time_s, wire, contrast, _ = events[0]
+        if wire in beat.times_s or time_s - start_s > _SPREAD_S:
+            break
+        del events[0]
+        beat.times_s[wire] = beat.last_s = time_s
+        if contrast < beat.faintest:
+            beat.faintest = contrast
+        elif contrast > beat.clearest:
+            beat.clearest = contrast
+    return beat
 
 
 @dataclass(slots=True)

@@ -6,19 +6,21 @@ from collections.abc import Sequence
 
 from streaming.electrogram.activations import AtrialEvent, VentricularEvent
 from streaming.electrogram.atrial_beats import (
+    GATHERING_S,
     PLAIN_CONTRAST,
-    SPREAD_S,
     AtrialBeat,
     SinusModel,
     Source,
+    gather,
 )
 from streaming.electrogram.middle import middle
-from streaming.events import Beat, BeatKind, Event, PrematureAtrial, Side
+from streaming.events import Beat, BeatKind, PrematureAtrial, Side
 
 _SHORTEST_AV_S = 0.06
 _LONGEST_AV_S = 0.5
 _AV_REACH = 3.0
 """Times the usual distance from A to V, as in Xiong 2012."""
+_STEADY_AV_S = 0.012
 _AV_BEATS = 15
 _PREEMPTED_S = 0.025
 """A V of another shape that comes this much sooner after the A than usual was not conducted."""
@@ -28,16 +30,19 @@ _RETROGRADE_S = 0.38
 _EARLY_V = 0.85
 _RAPID_AA_S = 0.26
 _RAPID_BEATS = 3
+_ECHO_S = 0.004
+_SHORTEST_COUPLING_S = 0.18
 _ON_TIME = 0.88
 _ACTIVE_S = 2.5
 _HIDDEN_BY_V_S = 0.12
+_BLOCK_S = 6.0
 _POOR_FIT = 0.45
 
 
 class BeatFormer:
     def __init__(self, sides: Sequence[Side]) -> None:
         self._sinus = SinusModel(sides)
-        self._gathering: deque[AtrialBeat] = deque()
+        self._arrivals: list[AtrialEvent] = []
         self._waiting: deque[VentricularEvent] = deque()
         self._unpaired: deque[AtrialBeat] = deque()
         self._spikes_s: deque[float] = deque(maxlen=8)
@@ -48,57 +53,53 @@ class BeatFormer:
         self._last_a_s = -math.inf
         self._last_v_s = -math.inf
         self._last_ectopic_v_s = -math.inf
-        self._gap_s = -math.inf
+        self._gaps_s: deque[float] = deque(maxlen=16)
         self._rapid = 0
+        self._leads_s = (0.0, 0.0)
+        self._unanswered_s = (-math.inf, -math.inf)
+        """The last two sinus A with no V."""
 
     def add_spikes(self, times_s: list[float]) -> None:
         self._spikes_s.extend(times_s)
 
     def mark_gap(self, time_s: float) -> None:
-        self._gap_s = time_s
+        self._gaps_s.append(time_s)
         self._sinus.interrupt()
 
     def add_atrial(self, events: list[AtrialEvent]) -> None:
-        beat = self._gathering[-1] if self._gathering else None
-        for event in events:
-            time_s, wire, contrast, _ = event
-            if beat and wire not in beat.times_s and time_s - beat.time_s <= SPREAD_S:
-                beat.times_s[wire] = beat.last_s = time_s
-                if contrast < beat.faintest:
-                    beat.faintest = contrast
-                elif contrast > beat.clearest:
-                    beat.clearest = contrast
-            else:
-                beat = AtrialBeat(event, time_s, time_s, {wire: time_s}, contrast, contrast)
-                self._gathering.append(beat)
+        self._arrivals += events
 
     def add_ventricular(self, event: VentricularEvent) -> None:
         self._waiting.append(event)
 
-    def form(self, known_s: float, now_s: float, fibrillating: bool) -> list[Event]:
-        """The beats and premature beats that follow from the activations up to `known_s`."""
-        until_s = known_s - SPREAD_S
-        events: list[Event] = []
+    def form(
+        self, known_s: float, now_s: float, fibrillating: bool
+    ) -> list[Beat | PrematureAtrial]:
+        """What follows from the activations up to `known_s`."""
+        until_s = known_s - GATHERING_S
+        events: list[Beat | PrematureAtrial] = []
         while True:
-            a_s = self._gathering[0].time_s if self._gathering else math.inf
+            a_s = self._arrivals[0].time_s if self._arrivals else math.inf
             v_s = self._waiting[0].time_s if self._waiting else math.inf
             next_s = min(a_s, v_s, until_s)
             if self._unpaired:
                 self._retire(next_s, now_s, events)
             if next_s == until_s:
                 return events
-            if a_s < v_s:
-                self._take_atrial(self._gathering.popleft(), v_s, fibrillating)
-            else:
+            if v_s <= a_s:
                 events.append(self._take_ventricular(self._waiting.popleft(), now_s, fibrillating))
+            elif beat := gather(self._arrivals):
+                self._take_atrial(beat, v_s, fibrillating)
 
-    def _retire(self, time_s: float, now_s: float, events: list[Event]) -> None:
+    def _retire(self, time_s: float, now_s: float, events: list[Beat | PrematureAtrial]) -> None:
         """Report the ectopics that have been conducted, or no longer can be."""
         unpaired = self._unpaired
         while unpaired and (unpaired[0].conducted or time_s - unpaired[0].time_s > _LONGEST_AV_S):
             beat = unpaired.popleft()
             if beat.source is Source.ECTOPIC:
                 events.append(_premature(beat, now_s))
+            elif not beat.conducted and beat.time_s > self._last_v_s + _RETROGRADE_S:
+                self._unanswered_s = (self._unanswered_s[1], beat.time_s)
 
     def _take_atrial(self, beat: AtrialBeat, next_v_s: float, fibrillating: bool) -> None:
         time_s = beat.time_s
@@ -133,22 +134,29 @@ class BeatFormer:
         cycle_s = self._sinus.cycle_s
         if cycle_s is not None and time_s - self._last_a_s > _ON_TIME * cycle_s:
             return False
-        if beat.clearest < PLAIN_CONTRAST:
+        if time_s - self._last_a_s < _SHORTEST_COUPLING_S:
+            return True
+        if beat.clearest < PLAIN_CONTRAST or (len(wires) > 1 and beat.last_s - time_s < _ECHO_S):
             return True
         hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
         return witnesses > len(wires) and not (hidden and beat.clearest > 3 * PLAIN_CONTRAST)
 
     def _take_ventricular(self, event: VentricularEvent, now_s: float, fibrillating: bool) -> Beat:
         time_s = event.time_s
-        rr_s = time_s - self._last_v_s if self._last_v_s > self._gap_s else None
+        rr_s = self._interval_s(time_s)
         noisy = 0 < event.fit < _POOR_FIT and not fibrillating
+        earlier_s, last_s = self._unanswered_s
+        # Block recurs. One A alone more likely hid its V, and then this interval is two.
+        noisy |= last_s > self._last_v_s and last_s - earlier_s > _BLOCK_S
         beat = Beat(time_s, now_s, BeatKind.NORMAL, rr_s, noisy)
         rapid = fibrillating or self._rapid >= _RAPID_BEATS
         paced = self._spike_before(time_s, _V_CAPTURE_S)
+        if not rapid and self._keeps_step(time_s) and not event.usual:
+            event = event._replace(usual=True)
         atrial = None if rapid else self._conducting(event, paced)
         if atrial is not None:
             beat.first_a_s, beat.last_a_s = atrial.time_s, atrial.last_s
-            self._pair(atrial, time_s, paced)
+            self._pair(atrial, time_s, event.usual and not paced)
         if paced or (atrial is not None and atrial.source is Source.PACED):
             beat.kind = BeatKind.PACED
         elif atrial is not None:
@@ -164,6 +172,21 @@ class BeatFormer:
             self._rr_s.append(rr_s)
         self._last_v_s = time_s
         return beat
+
+    def _interval_s(self, time_s: float) -> float | None:
+        broken = self._last_v_s < 0
+        while self._gaps_s and self._gaps_s[0] <= time_s:
+            broken = True
+            self._gaps_s.popleft()
+        return None if broken else time_s - self._last_v_s
+
+    def _keeps_step(self, time_s: float) -> bool:
+        """Three beats at one distance from their A are conducted, whatever their shape."""
+        av_s = time_s - self._last_a_s
+        earlier_s, last_s = self._leads_s
+        self._leads_s = (last_s, av_s)
+        steady = abs(av_s - last_s) < _STEADY_AV_S and abs(av_s - earlier_s) < _STEADY_AV_S
+        return steady and _SHORTEST_AV_S < av_s < _LONGEST_AV_S
 
     def _conducting(self, event: VentricularEvent, paced: bool) -> AtrialBeat | None:
         """The atrial beat that this V answers."""
@@ -184,12 +207,12 @@ class BeatFormer:
             if shortest_s <= av_s <= longest_s and error_s < least_error_s:
                 best, least_error_s = beat, error_s
         if best and not (event.usual or paced) and best.source is Source.SINUS:
-            return best if least_error_s < 3 * _PREEMPTED_S or usual_s is None else None
+            return best if least_error_s < _PREEMPTED_S or usual_s is None else None
         return best
 
-    def _pair(self, atrial: AtrialBeat, time_s: float, paced: bool) -> None:
+    def _pair(self, atrial: AtrialBeat, time_s: float, ordinary: bool) -> None:
         atrial.conducted = True
-        if atrial.source is not Source.ECTOPIC and not paced:
+        if atrial.source is not Source.ECTOPIC and ordinary:
             self._av_s.append(time_s - atrial.time_s)
 
     def _is_early(self, rr_s: float | None) -> bool:

@@ -15,19 +15,21 @@ from streaming.electrogram.slope import SlopeFilter
 from streaming.electrogram.usability import Usability
 from streaming.electrogram.ventricular_runs import VentricularRuns
 from streaming.errors import InputError
-from streaming.events import Activation, Beat, Chamber, Event, PrematureAtrial, Side
+from streaming.events import Activation, Chamber, Event, PrematureAtrial, Side
 from streaming.samples import Samples
 
 _LOWEST_RATE_HZ = 200.0
 _MOST_WIRES = 16
 _HOPS_PER_BEAT_ROUND = 2
 _HOPS_PER_VERDICT = 4
+_QUALITY_LEAD_S = 0.25
+"""The wires are judged this far ahead of the activations."""
 _TIME = attrgetter("time_s")
 _A, _V = Chamber.ATRIUM, Chamber.VENTRICLE
 
 
 class ElectrogramDetector:
-    """After the first 3 s, an activation is emitted within 1 s, and a beat within 1.4 s."""
+    """After the first 3 s, an activation is emitted within 1 s, and a beat within 1.5 s."""
 
     def __init__(self, rate_hz: float, sides: Sequence[Side], floors: Floors | None = None) -> None:
         if not rate_hz >= _LOWEST_RATE_HZ:
@@ -80,7 +82,7 @@ class ElectrogramDetector:
             self._usability.add_ventricular(v)
         events += activations
         if blindness:
-            self._beats.mark_gap(until_s)
+            self._beats.mark_gap(until_s + _QUALITY_LEAD_S)
             self._usability.add_blind_hop(until_s, blindness)
         self._hops += 1
         if self._hops % _HOPS_PER_BEAT_ROUND == 0:
@@ -92,10 +94,12 @@ class ElectrogramDetector:
         rapid = self._rhythm.rapid
         for event in self._beats.form(until_s, now_s, rapid):
             events.append(event)
-            if isinstance(event, Beat):
-                events += self._runs.add(event, rapid)
-            elif isinstance(event, PrematureAtrial):
+            if isinstance(event, PrematureAtrial):
                 self._rhythm.add_ectopic(event)
+            elif rapid and not self._usability.shows_ventricles:
+                event.noisy = True
+            else:
+                events += self._runs.add(event, rapid)
 
     def _judge(self, until_s: float, now_s: float, events: list[Event]) -> None:
         usability = self._usability

@@ -20,5 +20,5 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """Compiled as part of a kernel, once whatever constants it is passed; plain Python elsewhere."""
+    """Compiled as part of a kernel, once for all constant arguments; plain Python elsewhere."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))

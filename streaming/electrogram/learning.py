@@ -40,11 +40,19 @@ _SIMULTANEOUS = 8
 _RECURRING_FIT = 0.62
 _MOST_MATCHES = 60
 _FASTEST_V_S = 0.26
+_PEER_MARGIN = 1.5
 _NEIGHBOURS = (35, 150)
 
 
 def find_first_shape(
-    traces: Floats, wires: Records, work: Floats, start: int, stop: int, *, trust_labels: bool
+    traces: Floats,
+    wires: Records,
+    work: Floats,
+    least_energy: float,
+    start: int,
+    stop: int,
+    *,
+    trust_labels: bool,
 ) -> Floats | None:
     """The likeliest V between two indexes. With `trust_labels`, nothing already called A."""
     good = np.flatnonzero(wires["fault"] == GOOD)
@@ -58,12 +66,17 @@ def find_first_shape(
     quiet = sample[..., sample.shape[-1] // 10] + _LEAST_NOISE
     ranked = []
     for at in _common_peaks(energy[BLUNT] / quiet[BLUNT, :, None], start, stop):
+        if energy[BLUNT, :, at].max() < least_energy:
+            continue
         if trust_labels and whole[ATRIAL, :, at].mean() >= 0.5:
             continue
         likelihood = _v_likelihood(whole[BLUNT], energy, quiet, at)
         if likelihood is not None:
             ranked.append((likelihood, at))
-    for _, at in sorted(ranked, reverse=True)[:_MOST_TRIALS]:
+    for likelihood, at in sorted(ranked, reverse=True)[:_MOST_TRIALS]:
+        peers = sum(other > likelihood - _PEER_MARGIN for other, _ in ranked)
+        if peers * _FASTEST_V_S * GRID_HZ > stop - start:
+            return None  # too many to be ventricular: the wide waves of an AF with no V in sight
         shape = np.zeros((3, len(wires), matching.WIDTH), dtype=np.float32)
         shape[:, good] = _cut_out(whole, at)
         if _recurs_like_a_v(traces, wires, shape, work, start, stop):

@@ -51,7 +51,7 @@ def find_matches(
 ) -> int:
     """Write the time and fit of each match to those rows of `work`. Returns their number.
 
-    `strictness` is the fit asked of one wire. Chance does less well on more, so they are asked less.
+    `strictness` is the fit asked of one wire. More are asked less, as chance does worse there.
     """
     total, voters = 0.0, 0
     for w in range(len(wires)):

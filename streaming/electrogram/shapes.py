@@ -74,7 +74,7 @@ def measure(library: Records, shapes: Floats, k: int, wires: Records) -> None:
 
 @inner
 def centre(shape: Floats, work: Floats) -> bool:
-    """Move a young shape, if need be, so that its time marker is at the middle of its energy."""
+    """Move a young shape, if need be, to put its time marker at the middle of its energy."""
     planes, wires, width = shape.shape
     moment, mass = 0.0, 1e-9
     for wire in range(wires):

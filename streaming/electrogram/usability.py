@@ -42,12 +42,16 @@ class Usability:
         self._v_s.append(event.time_s)
         self._beating_s = event.time_s
 
+    @property
+    def shows_ventricles(self) -> bool:
+        """Bipolar wires may never show a V, and in AF a wide A is then taken for one."""
+        return self._steady_beats >= _STEADY_BEATS
+
     def hides_atria(self, until_s: float) -> bool:
         return self._is_blind(until_s) or until_s - self.last_a_s > _LONGEST_CYCLE_S
 
     def judge(self, until_s: float, now_s: float, atria_rapid: bool) -> list[Event]:
-        # Bipolar wires may never show a V. Their AF is still plain to see.
-        by_atria = atria_rapid and self._steady_beats < _STEADY_BEATS
+        by_atria = atria_rapid and not self.shows_ventricles
         if by_atria:
             self._beating_s = until_s
         if self.cause is None:

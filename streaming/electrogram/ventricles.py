@@ -25,8 +25,10 @@ _YOUNG_BEATS = 6
 _FAVOUR = 0.08
 """For a shape seen often, so that the time marker doesn't hop between two shapes that are alike."""
 _T_WAVE = 220
+_T_WAVE_PEAK = 150
 _T_WAVE_SHARE = 0.3
-_LEAST_SHAPE_SIZE = 0.05
+_LATE_T_WAVE_SHARE = 0.08
+_LEAST_SHAPE_SIZE = 0.03
 
 
 @kernel
@@ -124,8 +126,10 @@ def add_unknown_beat(
 @inner
 def _is_t_wave(beats: Records, time: float, size: float) -> bool:
     for b in range(len(beats)):
-        follows = beats[b].state >= ACCEPTED and 0 < time - beats[b].time < _T_WAVE
-        if follows and size < _T_WAVE_SHARE * max(beats[b].size, 1.0):
+        since = time - beats[b].time
+        share = _T_WAVE_SHARE if since < _T_WAVE_PEAK else _LATE_T_WAVE_SHARE
+        follows = beats[b].state >= ACCEPTED and 0 < since < _T_WAVE
+        if follows and size < share * max(beats[b].size, 1.0):
             return True
     return False
 

@@ -1,6 +1,6 @@
 """Ventricular tachycardia: fast beats that the atria are not driving."""
 
-from streaming.events import Beat, BeatKind, EpisodeEnd, EpisodeKind, EpisodeStart, Event
+from streaming.events import Beat, BeatKind, EpisodeEnd, EpisodeKind, EpisodeStart, Event, Evidence
 
 _LONGEST_RR_S = 0.55
 _SHORTEST_RUN = 6
@@ -18,6 +18,8 @@ class VentricularRuns:
 
     def add(self, beat: Beat, fibrillating: bool) -> list[Event]:
         alone = beat.kind is BeatKind.NORMAL and beat.first_a_s is None and not fibrillating
+        if not self._open and beat.time_s - self._last_s > _TIME_OUT_S:
+            self._beats = 0
         fast = beat.rr_s is not None and beat.rr_s < _LONGEST_RR_S
         if not (beat.kind is BeatKind.VENTRICULAR or (alone and fast and self._beats)):
             if not self._open:
@@ -30,8 +32,8 @@ class VentricularRuns:
         if self._open or self._beats < _SHORTEST_RUN or beat.rr_s is None:
             return []
         self._open = True
-        evidence = {"ventricular_rate_bpm": 60 / beat.rr_s}
-        return [EpisodeStart(EpisodeKind.VENTRICULAR, self._start_s, beat.emitted_s, {**evidence})]
+        evidence: Evidence = {"ventricular_rate_bpm": 60 / beat.rr_s}
+        return [EpisodeStart(EpisodeKind.VENTRICULAR, self._start_s, beat.emitted_s, evidence)]
 
     def expire(self, until_s: float, now_s: float) -> list[Event]:
         if not self._open or until_s - self._last_s < _TIME_OUT_S:
