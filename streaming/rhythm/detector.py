@@ -13,10 +13,11 @@ from streaming.events import (
     RhythmSettled,
 )
 from streaming.rhythm.atria import Atria
-from streaming.rhythm.evidence import BeatEvidence
+from streaming.rhythm.evidence import FLUTTER_LIKENESS, BeatEvidence
 from streaming.rhythm.switch import Switch, SwitchRule
 from streaming.samples import Samples
 
+# In log odds. Chosen on ltafdb, with each half judged by a network fitted on the other.
 _RULE = SwitchRule(on_above=1.0, on_total=12.0, off_below=-0.5, off_total=8.0, longest_doubt_s=45)
 
 # After this long without a usable beat, what came before says little about the rhythm.
@@ -26,7 +27,6 @@ _LONGEST_VENTRICULAR_RUN = 2
 _SETTLED_EVERY_S = 1.0
 
 # Coarse AF looks like flutter for moments, so an episode is renamed only on lasting evidence.
-_BECOMES_FLUTTER = 0.76
 _BECOMES_AF = 0.55
 _RENAME_AFTER_S = 10.0
 
@@ -100,7 +100,7 @@ class RhythmDetector:
             found.append(RhythmSettled(switch.settled_s, beat.emitted_s))
 
     def _kind(self, so_far: EpisodeKind) -> EpisodeKind:
-        needed = _BECOMES_AF if so_far is EpisodeKind.FLUTTER else _BECOMES_FLUTTER
+        needed = _BECOMES_AF if so_far is EpisodeKind.FLUTTER else FLUTTER_LIKENESS
         is_flutter = self._atria is not None and self._atria.flutter.likeness > needed
         return EpisodeKind.FLUTTER if is_flutter else EpisodeKind.AF
 

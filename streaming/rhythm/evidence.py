@@ -10,18 +10,19 @@ from streaming.rhythm.timing import LAG_BEATS, TimingEvidence
 # Log odds. However irregular the timing, a P wave that plainly repeats must be able to overrule it.
 _SUREST_TIMING = 5.0
 # A beat with no P wave adds the first; a perfect P wave takes away the second. Absence says less
-# than presence, as noise and a poor lead hide P waves too. Set on mitdb, svdb, afpdb and aftdb.
-_NO_P_WAVE = 1.0
-_P_WAVE = 10.0
-_P_WAVE_WEIGHT = 0.3
-# While no P wave can be seen, what the last ones said fades by this much a beat.
-_P_WAVE_FADING = 0.9
+# than presence, as noise and a poor lead hide P waves too. Set on all the waveform databases at
+# once, with and without added noise: false alerts begin when the first reaches 2.5.
+_NO_P_WAVE = 1.75
+_P_WAVE = 20.0
+# While no P wave can be seen, what the last one said fades by this much a beat.
+_P_WAVE_FADING = 0.75
 
 FLUTTER_LIKENESS = 0.76
-"""Flutter waves this clear are evidence enough, whatever the timing and the P waves say."""
-_FLUTTER_SCALE = 25.0
+"""Flutter waves clearer than this are evidence enough, whatever the timing and the P waves say."""
+_FLUTTER_ODDS_PER_LIKENESS = 25.0
 
-_SUMMARY_WEIGHT = 0.12
+# For the findings that go with an episode's start.
+_SUMMARY_WEIGHT = 0.15
 _P_WAVES_ABSENT = 0.2
 _P_WAVES_PRESENT = 0.5
 _CONDUCTED = (BeatKind.NORMAL, BeatKind.PREMATURE_ATRIAL)
@@ -70,7 +71,8 @@ class BeatEvidence:
         time_s, p_wave_odds = self._waiting[0]
         log_odds = min(max(self._timing_odds, -_SUREST_TIMING), _SUREST_TIMING) + p_wave_odds
         if atria is not None:
-            log_odds = max(log_odds, _FLUTTER_SCALE * (atria.flutter.likeness - FLUTTER_LIKENESS))
+            margin = atria.flutter.likeness - FLUTTER_LIKENESS
+            log_odds = max(log_odds, _FLUTTER_ODDS_PER_LIKENESS * margin)
         return log_odds, time_s
 
     def findings(self) -> Evidence:
@@ -93,11 +95,12 @@ class BeatEvidence:
         likeness = math.nan
         if beat.kind in _CONDUCTED:
             likeness = atria.observe(beat, rr_s, self._mean_rr_s, self._timing_odds > 0)
-        self._p_wave_likeness *= 1 - _P_WAVE_WEIGHT
-        self._p_waves_seen *= 1 - _P_WAVE_WEIGHT
+        self._p_wave_likeness *= 1 - _SUMMARY_WEIGHT
+        self._p_waves_seen *= 1 - _SUMMARY_WEIGHT
         if math.isnan(likeness):
             self._p_wave_odds *= _P_WAVE_FADING
         else:
-            self._p_wave_likeness += _P_WAVE_WEIGHT * likeness
-            self._p_waves_seen += _P_WAVE_WEIGHT
-            self._p_wave_odds = _NO_P_WAVE - _P_WAVE * max(likeness, -0.1)
+            self._p_wave_likeness += _SUMMARY_WEIGHT * likeness
+            self._p_waves_seen += _SUMMARY_WEIGHT
+            # Squared, since fibrillatory waves often look a little like a P wave by chance.
+            self._p_wave_odds = _NO_P_WAVE - _P_WAVE * max(likeness, 0.0) ** 2

@@ -21,7 +21,7 @@ _FLOOR_UV2 = 2.0
 # Pairs of points needed for each beat, on average, after the QRS and after the T wave.
 _LEAST_PAIRS = 4.0
 _LEAST_DIASTOLIC_PAIRS = 6.0
-# Set so that no sinus record of mitdb, svdb, afpdb or icu scores above 0.72.
+# Set on drawn flutter and on real sinus rhythm, which stays under about 0.72.
 _T_WAVE_ALLOWANCE = 0.3
 _ONE_LEAD_PENALTY = 0.12
 _LEAST_LOCKING = 0.3
@@ -49,6 +49,7 @@ class FlutterWaves:
         irregular: bool,
     ) -> None:
         """Take an interval: columns `first` to `stop`, those before `t_end` clear of the T wave."""
+        self._sums *= 1.0 - _WEIGHT
         _correlate(trace, first, t_end, stop, self._sums)
         self.likeness, cycle = _best_cycle(self._sums, self._locking, rr_s, irregular)
         self.cycle_s = cycle * STEP_S
@@ -59,9 +60,6 @@ def _correlate(
     trace: NDArray[np.float64], first: int, t_end: int, stop: int, sums: NDArray[np.float64]
 ) -> None:
     n_leads = len(trace)
-    flat = sums.reshape(sums.size)
-    for at in range(len(flat)):
-        flat[at] *= 1.0 - _WEIGHT
     # Each interval counts the same whatever its size, so that one artefact can't rule for long.
     power = _FLOOR_UV2
     for lead in range(n_leads):

@@ -14,8 +14,8 @@ LEAST_STEPS = 12
 
 _RECENT_WEIGHT = 0.2
 _STEADY_WEIGHT = 0.1
-# The sinus template learns only while a lead's P wave repeats this well. Of 46 recordings of AF,
-# none kept above 0.4, and most stayed under 0.15.
+# The sinus template learns only while a lead's P wave repeats this well. In AF the mean is
+# under 0.2 in most recordings, and under 0.4 in all that we have.
 _REPEATS = 0.55
 # Keeps a flat lead, and the steps of a coarse converter, from looking like a repeating wave.
 _FLOOR_UV2 = 0.1
@@ -31,10 +31,15 @@ class PWaves:
     def __init__(self, n_leads: int, n_steps: int) -> None:
         self._templates = np.zeros((2, n_leads, n_steps))
         self._steadiness = np.zeros(n_leads)
+        self._count = 0
 
     def likeness(self, trace: NDArray[np.float64], first: int, stop: int) -> float:
         """Compare columns `first` to `stop` with the templates: 1 for a copy, about 0 in AF."""
-        return _compare(trace, first, stop, self._templates, self._steadiness)
+        self._count += 1
+        # The first beats make the template between them, and the very first has none to be like.
+        weight = max(_RECENT_WEIGHT, 1 / self._count)
+        likeness = _compare(trace, first, stop, weight, self._templates, self._steadiness)
+        return likeness if self._count > 1 else math.nan
 
 
 @kernel
@@ -54,6 +59,7 @@ def _compare(
     trace: NDArray[np.float64],
     first: int,
     stop: int,
+    recent_weight: float,
     templates: NDArray[np.float64],
     steadiness: NDArray[np.float64],
 ) -> float:
@@ -72,7 +78,7 @@ def _compare(
         is_sinus = min(steadiness[lead], like_recent) > _REPEATS
         for step in range(first - 2, stop):  # a little over, as the QRS onset may move
             if math.isfinite(wave[step]):
-                recent[step] += _RECENT_WEIGHT * (wave[step] - recent[step])
+                recent[step] += recent_weight * (wave[step] - recent[step])
                 if is_sinus:
                     sinus[step] += _STEADY_WEIGHT * (wave[step] - sinus[step])
     return total / weights

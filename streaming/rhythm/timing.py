@@ -11,7 +11,7 @@ from streaming.rhythm import timing_weights
 from streaming.rhythm.intervals import N_FEATURES, describe_interval, new_history
 
 LAG_BEATS = 3
-"""The network judges the interval this far back. Twelve would gain 0.1 point on ltafdb."""
+"""The network judges the interval this far back. Waiting longer gains almost nothing on ltafdb."""
 
 
 class Network(NamedTuple):
