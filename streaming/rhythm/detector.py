@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from streaming.events import (
     Beat,
@@ -18,7 +19,9 @@ from streaming.rhythm.switch import Switch, SwitchRule
 from streaming.samples import Samples
 
 # In log odds. Chosen on ltafdb, with each half judged by a network fitted on the other.
-_RULE = SwitchRule(on_above=1.0, on_total=12.0, off_below=-0.5, off_total=8.0, longest_doubt_s=45)
+_RULE = SwitchRule(on_above=0.5, on_total=12.0, off_below=-0.5, off_total=8.0, longest_doubt_s=45)
+# One chance likeness to a P wave weighs as much as several beats' timing, and must not end AF.
+_WAVEFORM_RULE = replace(_RULE, off_total=16.0)
 
 # After this long without a usable beat, what came before says little about the rhythm.
 _LONG_BREAK_S = 10.0
@@ -36,7 +39,7 @@ class RhythmDetector:
         """With no rate it runs on timing alone."""
         self._atria = None if rate_hz is None else Atria(rate_hz, n_channels)
         self._evidence = BeatEvidence(self._atria)
-        self._switch = Switch(_RULE)
+        self._switch = Switch(_RULE if rate_hz is None else _WAVEFORM_RULE)
         self._episode: EpisodeStart | None = None
         self._suspended_by: set[EpisodeKind] = set()
         self._previous_noisy = False

@@ -11,8 +11,8 @@ from streaming.rhythm.timing import LAG_BEATS, TimingEvidence
 _SUREST_TIMING = 5.0
 # A beat with no P wave adds the first; a perfect P wave takes away the second. Absence says less
 # than presence, as noise and a poor lead hide P waves too. Set on all the waveform databases at
-# once, with and without added noise: false alerts begin when the first reaches 2.5.
-_NO_P_WAVE = 1.75
+# once, with and without added noise: false alerts begin when the first reaches 2.
+_NO_P_WAVE = 1.4
 _P_WAVE = 20.0
 # While no P wave can be seen, what the last one said fades by this much a beat.
 _P_WAVE_FADING = 0.75
