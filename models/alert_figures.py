@@ -119,6 +119,6 @@ def _warned_by_chance(
     reached = np.zeros_like(pattern)
     for back in range(_HORIZON_WINDOWS):
         reached |= np.roll(pattern, back)
-        chance = ratio(bootstrap.total_by_patient(patient, 1.0 * reached), windows)
+        chance = ratio(bootstrap.total_by_patient(patient, reached.astype(np.float64)), windows)
         expected += chance * bootstrap.total(onsets_by_length[:, back])
     return expected

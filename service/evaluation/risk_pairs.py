@@ -47,7 +47,7 @@ class PairsEvaluation:
     right: dict[str, int]
     """By the model's last score, by its final window's alone, and by each baseline.
 
-    The final window has no score where AF is found before the record ends. That, or a tie, is wrong.
+    A tie is wrong. So is a final window without a score, as when AF is found before the end.
     """
     agreement: dict[str, Agreement]
     """For the score, and for each of its inputs."""

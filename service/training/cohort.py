@@ -25,13 +25,16 @@ COLUMNS = (
     "creatinine_umol_l",
     "creatinine_mg_dl",
     "sides",
+    "notes",
 )
 _REQUIRED = ("patient", "onset_s")
 _ANSWERS = {"yes": True, "y": True, "true": True, "1": True}
 _ANSWERS |= {"no": False, "n": False, "false": False, "0": False}
 _ELAPSED = re.compile(r"(\d{1,5}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
-# A comma before exactly three digits may mark thousands, so it is not taken as a decimal one.
-_NUMBER = re.compile(r"\d{1,9}(\.\d+|,(?!\d{3}$)\d+)?", re.ASCII)
+_NUMBER = re.compile(r"\d{1,9}([.,]\d+)?([eE][+-]?0?\d)?", re.ASCII)
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_EMPTY = frozenset({"", "NA", "N/A", "n/a"})
+"""R writes NA."""
 _CPSC_NAME = re.compile(r"(data_\d+)_\d+")
 _SIDECARS = frozenset({".atr", ".qrs", ".json", ".md", ".dat", ".mat"})
 
@@ -72,7 +75,8 @@ def read_cohort(folder: Path, table: Path) -> list[Member]:
         try:
             if any(cells[len(header) :]):
                 raise InputError("it has more cells than the header. Quote a cell with a comma.")
-            member = _read_row(folder, dict(zip(header, cells, strict=False)))
+            row = {n: cell for n, cell in zip(header, cells, strict=False) if cell not in _EMPTY}
+            member = _read_row(folder, row)
             facts[member.patient] = _merged(facts.get(member.patient), member.facts)
             key = member.path.resolve()
             members[key] = _joined(members[key], member) if key in members else member
@@ -155,6 +159,8 @@ def _seconds(text: str) -> float:
         return 3600 * int(elapsed[1]) + 60 * int(elapsed[2]) + float(elapsed[3])
     if not _NUMBER.fullmatch(text):
         raise ValueError("the time since the recording began, in seconds or as h:mm:ss")
+    if _MAY_BE_THOUSANDS.fullmatch(text):
+        raise ValueError("it with no thousands separator, and with other than three decimals")
     return _number(text)
 
 

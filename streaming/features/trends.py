@@ -91,7 +91,8 @@ class Trends:
             self._settled = sums * _FADE**minutes_ago
 
     def _totals(self) -> Floats:
-        return self._settled + _OPEN_WEIGHTS @ self._open
+        totals: Floats = self._settled + _OPEN_WEIGHTS @ self._open
+        return totals
 
 
 def _rate(sums: list[float], which: int) -> float:

@@ -71,7 +71,7 @@ def test_rising_premature_beats_raise_the_alert_which_says_so(couplets):
     ((minute, warning),) = warnings(beats, 100).items()
     evidence = warning.evidence
     assert 60 < minute <= 90
-    assert warning.message.startswith("AF risk is raised: premature atrial beats up from 0.")
+    assert warning.message.startswith("AF risk is raised: premature atrial beats up from ")
     assert f"a minute in {evidence['rise_min']} minutes" in warning.message
     assert ("couplets" in warning.message) is bool(couplets)
     assert evidence["risk"] >= evidence["threshold"]

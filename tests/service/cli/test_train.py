@@ -10,14 +10,19 @@ from typer.testing import CliRunner
 from models.model_file import load_model
 from service.cli import build_app
 from streaming.errors import InputError
-from tests.support.processes import Process, run
+from tests.support.processes import PATIENCE_S, Process, run
 from tests.support.risk import write_beat_record
+from tests.support.store import wait_until
 
 ONSETS_S = {f"r{at}": 4500 + 120 * at for at in range(8)}
 
 
+def invoke(*arguments):
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+
+
 def afwatch(*arguments):
-    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).stdout
+    return invoke(*arguments).stdout
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +36,16 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def trained(folder, tmp_path_factory):
     path = tmp_path_factory.mktemp("models") / "new" / "ours.json"
-    result = run("train", folder, "--out", path, "--jobs", 2)
-    assert result.returncode == 0, result.stderr
+    result = invoke("train", folder, "--out", path, "--jobs", 2)
+    assert result.exit_code == 0, result.stderr
     return path, result
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def cohort_file(tmp_path, onsets_s):
@@ -64,9 +76,9 @@ def test_onsets_come_from_the_cohort_file_when_there_is_one(folder, tmp_path):
     afwatch("train", folder, "--out", out, "--cohort", table, "--method", "stepwise", "--jobs", 1)
     model = load_model(out)
     assert len(model.smoothing) == 3
-    assert model.training["cohort"]["eligible_windows"] == sum(
-        s // 60 - 24 for s in ONSETS_S.values()
-    )
+    # Minutes 10 to 35 have an hour of record left, and the 31 up to each listed onset are positive.
+    eligible = [{*range(10, 36), *range(s // 60 - 45, s // 60 - 14)} for s in ONSETS_S.values()]
+    assert model.training["cohort"]["eligible_windows"] == sum(map(len, eligible))
 
 
 def test_too_few_patients_is_one_message_and_keeps_the_old_model(folder, tmp_path):
@@ -90,14 +102,14 @@ def test_an_input_is_never_overwritten(folder):
         afwatch("train", folder, "--out", folder / "r0.hea")
 
 
-def test_sigterm_ends_the_workers(folder, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_no_worker_outlives_the_command(folder, tmp_path, number):
     arguments = ("train", folder, "--out", tmp_path / "m.json", "--jobs", 2)
     with Process(tmp_path / "log", *arguments) as training:
         training.child("spawn_main")
         workers = training.descendants()
-        assert training.stop() == 128 + signal.SIGTERM
-        alive = psutil.wait_procs(workers, timeout=10)[1]
-        assert [worker for worker in alive if worker.status() != psutil.STATUS_ZOMBIE] == []
+        assert training.stop(number) in (128 + number, -number)
+        wait_until(lambda: not any(map(is_alive, workers)), PATIENCE_S, "the workers to end")
     assert not (tmp_path / "m.json").exists()
 
 

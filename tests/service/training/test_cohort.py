@@ -37,6 +37,11 @@ def test_a_european_spreadsheet_is_read(read):
     assert (member.patient, member.af) == ("Müller", ((3600.5, math.inf),))
 
 
+def test_a_table_written_by_r_is_read(read):
+    (member,) = read('"patient","onset_s","end_s","age_years","notes"\n"a",1e+05,NA,NA,"a, b"\n')
+    assert (member.af, member.facts) == (((100_000, math.inf),), PreoperativeFacts())
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -51,6 +56,7 @@ def test_a_european_spreadsheet_is_read(read):
         ("patient,onset_s\na,-5", "onset_s is '-5'"),
         ("patient,onset_s\na,14:30", "h:mm:ss"),
         ('patient,onset_s\na,"3,600"', "onset_s is '3,600'"),
+        ("patient;onset_s\na;41.520", "thousands separator"),
         ("patient,onset_s\na,3,600", "more cells than the header"),
         ("patient,onset_s,end_s\na,100,110", "30 s or more after"),
         ("patient,onset_s\na,100\na,9000", "line 3: two episodes"),
