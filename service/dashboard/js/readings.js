@@ -76,7 +76,9 @@ export class Readings {
 
   #renderRhythm({ state, rhythm, rhythm_since: since, time, detail }) {
     const isAf = rhythm === "af" || rhythm === "flutter";
-    setText(this.#rhythm, RHYTHMS[rhythm] ?? STATES[state] ?? UNKNOWN);
+    // Unless it is learning, the cover over the trace names the state, and the detail says why.
+    const stateText = detail && state !== "learning" ? "" : (STATES[state] ?? UNKNOWN);
+    setText(this.#rhythm, RHYTHMS[rhythm] ?? stateText);
     setAttribute(this.rhythm, "data-af", isAf || rhythm === "ventricular");
     const lasted =
       isAf && since && time ? duration((Date.parse(time) - Date.parse(since)) / 1000) : "";

@@ -143,6 +143,7 @@ export class Chart {
       ticks: { show: false },
     };
     const times = (_, ticks) => ticks.map((tick) => (hasAxis ? moment(1000 * tick) : ""));
+    const levels = ({ data }, ticks) => ticks.map((tick) => (data[0].length ? figures(tick) : ""));
     return {
       width: 600,
       height,
@@ -158,7 +159,7 @@ export class Chart {
       },
       axes: [
         { ...axis, size: hasAxis ? AXIS_PX : 0, space: 110, values: times },
-        { ...axis, size: 48, space: 16, values: (_, ticks) => ticks.map(figures) },
+        { ...axis, size: 48, space: 16, values: levels },
       ],
       series: [
         {},
