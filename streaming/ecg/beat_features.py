@@ -17,13 +17,20 @@ from streaming.ecg.vectors import (
 )
 
 # Where each group starts among the network's inputs.
-NEXT_AT, TIMING_AT, QRS_AT, P_AT, FAMILY_AT = 0, 4, 20, 36, 43
-NORMAL_FIT = QRS_AT
+NEXT_AT, TIMING_AT, QRS_AT, P_AT, FAMILY_AT = 0, 4, 21, 37, 46
+NORMAL_FIT, PREVIOUS_NORMAL_FIT = QRS_AT, P_AT - 1
 
 _HISTORY = 16
 _STEADY = 0.05  # two intervals this close are the same; a third of AF's neighbours are, or fewer
 _SINUS_REACH = 0.13  # the sinus node seldom moves further than this from one beat to the next
 _P_BEATS = 16.0
+
+# A tachycardia that starts at a stroke and stays regular is atrial, however long it lasts.
+_RUN_RR = 0.87  # of the sinus interval
+_TACHYCARDIA_RR = 0.78
+_TACHYCARDIA_LONGEST_RR = 0.55 * RATE_HZ
+_TACHYCARDIA_JITTER = 0.045  # AF's is 0.1 or more
+_TACHYCARDIA_BEATS = (4, 3000)  # after the second, it is taken for the new normal
 
 TIMING = np.dtype(
     [
@@ -33,6 +40,7 @@ TIMING = np.dtype(
         ("jitter", "f8"),  # between neighbouring intervals near `sinus_rr`
         ("steadiness", "f8"),  # the share of intervals that repeat one of the last three
         ("early_run", "f8"),  # beats since the rate jumped up
+        ("run_jitter", "f8"),
         ("count", "i8"),
     ],
     align=True,
@@ -66,6 +74,14 @@ def describe_timing(timing: Record, rr: float, out: Vector) -> None:
     out[13] = log_ratio(timing.early_run + 1.0, 1.0)
     out[14] = _squash(log_ratio(rr, max(past[0], past[1], past[2], past[3])))
     out[15] = _squash(log_ratio(rr, min(past[0], past[1], past[2], past[3])))
+    out[16] = _squash(log_ratio(past[0], past[2]))
+
+
+@routine
+def in_tachycardia(timing: Record) -> bool:
+    fast = timing.intervals[0] < min(_TACHYCARDIA_RR * timing.sinus_rr, _TACHYCARDIA_LONGEST_RR)
+    lasting = _TACHYCARDIA_BEATS[0] <= timing.early_run < _TACHYCARDIA_BEATS[1]
+    return bool(fast and lasting and timing.run_jitter < _TACHYCARDIA_JITTER)
 
 
 @routine
@@ -79,11 +95,14 @@ def follow_timing(timing: Record, rr: float, between_normals: bool) -> None:
     # An interval that is too long says more about the sinus rate than one that is too short.
     share = 0.25 if near else 0.06 if rr > timing.sinus_rr else 0.015
     share = max(share if between_normals else 0.3 * share, 1.0 / timing.count)
-    timing.sinus_rr += share * (rr - timing.sinus_rr)
+    if not in_tachycardia(timing):
+        timing.sinus_rr += share * (rr - timing.sinus_rr)
     timing.mean_rr += max(0.04, 1.0 / timing.count) * (rr - timing.mean_rr)
     nearest = min(abs(rr - past[0]), abs(rr - past[1]), abs(rr - past[2]))
     timing.steadiness += 0.03 * ((nearest < 0.6 * _STEADY * rr) - timing.steadiness)
-    in_run = rr < 0.87 * timing.sinus_rr and (timing.early_run > 0 or rr < 0.87 * past[0])
+    in_run = rr < _RUN_RR * timing.sinus_rr and (timing.early_run > 0 or rr < _RUN_RR * past[0])
+    change = min(3 * _TACHYCARDIA_JITTER, abs(rr - past[0]) / rr)
+    timing.run_jitter += (change - timing.run_jitter) / min(12.0, max(1.0, timing.early_run))
     timing.early_run = timing.early_run + 1.0 if in_run else 0.0
     for i in range(_HISTORY - 1, 0, -1):
         past[i] = past[i - 1]
@@ -161,11 +180,18 @@ def describe_p_wave(shapes: Records, usual_beat: bool, count: int, out: Vector) 
         out[3] += weight * log_ratio(np.sqrt(own), np.sqrt(usual))
         out[4] += weight * log_ratio(np.sqrt(usual), lead.p_error)
         out[5] += weight * correlation(lead.p, lead.previous_p)
+        # The steps of the wave leave out the tail of the T wave, which repeats in AF too.
+        steps = np.sqrt(_slope_fit(lead.p, lead.p) * _slope_fit(lead.usual_p, lead.usual_p))
+        step_fit = _slope_fit(lead.p, lead.usual_p) / (steps + TINY * TINY)
+        out[6] += weight * step_fit
+        out[7] += weight * log_ratio(1.01 - lead.p_step_fit, 0.3)
+        out[8] += weight * log_ratio(1.01 - fit, 1.01 - lead.p_fit)
         blend(lead.previous_p, lead.p, 1.0)
         if usual_beat:
             share = 1.0 / min(count, _P_BEATS)
             blend(lead.usual_p, lead.p, share)
             lead.p_fit += share * (fit - lead.p_fit)
+            lead.p_step_fit += share * (step_fit - lead.p_step_fit)
             lead.p_error += share * (min(error, 3.0 * lead.p_error + 0.1 * error) - lead.p_error)
 
 

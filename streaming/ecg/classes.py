@@ -8,6 +8,7 @@ from streaming.ecg.beat_features import (
     NEXT_AT,
     NORMAL_FIT,
     P_AT,
+    PREVIOUS_NORMAL_FIT,
     QRS_AT,
     TIMING,
     TIMING_AT,
@@ -17,6 +18,7 @@ from streaming.ecg.beat_features import (
     describe_qrs,
     describe_timing,
     follow_timing,
+    in_tachycardia,
 )
 from streaming.ecg.conditioning import ENVELOPE_LAG, inputs_needed
 from streaming.ecg.families import (
@@ -66,10 +68,14 @@ _REPORT = np.dtype(
 
 _NEVER = 2**62
 _NORMAL_SHAPE_FIT = 0.85
+_ABERRANT_FIT = 0.55
+_ONSET_BEATS = 8
 _ON_TIME = 0.94  # of the sinus interval, and of the one before
 _PACED_FAMILY_SHARE = 0.55
 _FEWEST_STEPS_FOR_PULSES = 1.5  # below 190 Hz, every R wave is as sharp as a smeared pulse
 _RACING_RR = 0.55 * RATE_HZ
+# Log odds that balance sensitivity and predictive value on patients held out of the fit.
+_S_BIAS, _V_BIAS = 0.9, 0.6
 _DOUBTFUL_V_MARGIN = 1.0  # log odds. A doubtful beat of an odd shape is as likely noise as V.
 
 _STATE = np.dtype(
@@ -89,6 +95,7 @@ _STATE = np.dtype(
         ("sinus_rr", "f8"),
         ("family", "i8"),
         ("paced", "?"),
+        ("onset_fit", "f8"),  # to the normal shape, of the first beats of the latest early run
         ("reports", _REPORT, (MAX_FINDINGS + 1,)),
         ("n_reports", "i8"),
     ],
@@ -157,7 +164,7 @@ def _take_beat(state: Record, shapes: Records, leads: Records, beat: Record) -> 
     centre_at = min(beat.at - ENVELOPE_LAG, beat.known_at - (QRS_LENGTH - QRS_LEAD_IN) - 2.0)
     cut_out(shapes, leads, centre_at)
     describe_qrs(shapes, state.normal, inputs[QRS_AT:])
-    inputs[P_AT - 1] = previous_fit
+    inputs[PREVIOUS_NORMAL_FIT] = previous_fit
     normal_shape = inputs[NORMAL_FIT] > _NORMAL_SHAPE_FIT
 
     rr = 0.0 if beat.follows_gap else beat.at - state.beat.at
@@ -170,7 +177,9 @@ def _take_beat(state: Record, shapes: Records, leads: Records, beat: Record) -> 
         before.pause += learning_share(before) * (earliness - before.pause)
         follow_timing(timing, rr, normal_shape and previous_fit > _NORMAL_SHAPE_FIT)
 
-    usual = normal_shape and timing.early_run == 0.0
+    if 0.0 < timing.early_run <= _ONSET_BEATS:
+        state.onset_fit += (inputs[NORMAL_FIT] - state.onset_fit) / timing.early_run
+    usual = normal_shape and (rr == 0.0 or rr > _ON_TIME * timing.sinus_rr)
     state.n_usual_beats += usual
     describe_p_wave(shapes, usual, state.n_usual_beats, inputs[P_AT:])
     _sort_into_family(state, shapes, earliness, 0.0 < rr < _RACING_RR and not normal_shape)
@@ -234,12 +243,16 @@ def _kind(state: Record, network: Record) -> int:
         return _P
     if state.n_usual_beats < 2:
         return _N  # there is nothing to differ from yet
+    # Ventricular tachycardia is wide from its first beat; an atrial one may widen as it goes on.
+    conducted = state.onset_fit > _NORMAL_SHAPE_FIT
+    conducted &= state.activity.inputs[NORMAL_FIT] > _ABERRANT_FIT
+    if conducted and state.rr > 0.0 and in_tachycardia(state.timing):
+        return _S
     evaluate(network, state.activity)
     odds = state.activity.outputs
-    narrow = _S if odds[_S] > odds[_N] and state.rr > 0.0 else _N
-    margin = odds[_V] - odds[narrow]
+    margin = odds[_V] + _V_BIAS - max(odds[_N], odds[_S] + _S_BIAS)
     if margin < 0.0:
-        return narrow
+        return _S if odds[_S] + _S_BIAS > odds[_N] and state.rr > 0.0 else _N
     return _Q if state.beat.noisy and margin < _DOUBTFUL_V_MARGIN else _V
 
 

@@ -48,6 +48,7 @@ LEAD_SHAPES = np.dtype(
         ("previous_p", "f4", (P_LENGTH,)),
         ("usual_p", "f4", (P_LENGTH,)),
         ("p_fit", "f8"),  # how well P waves usually repeat; low in AF
+        ("p_step_fit", "f8"),
         ("p_error", "f8"),
         ("misfit", "f8"),  # how far beats usually stray from their own family: the lead's noise
         ("weight", "f8"),

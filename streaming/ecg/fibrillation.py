@@ -6,18 +6,19 @@ from streaming.ecg.routine import routine
 from streaming.ecg.vectors import RATE_HZ, TINY, WRAP, Record, Records
 
 FIBRILLATION_WINDOW = 2 * RATE_HZ
-_SLOWEST_HZ, _FASTEST_HZ = 3.2, 9.0
-_HIGHEST_LEAKAGE = 0.5
+_SLOWEST_HZ, _FASTEST_HZ = 2.6, 9.0
+# Leakage below the first starts a spell, and above the second ends it. For seconds on end,
+# electrode motion stays above 0.6, and the flutter of MIT-BIH's record 207 below 0.66.
+_LEAKAGE_TO_START, _LEAKAGE_TO_END = 0.47, 0.66
 
 
 @routine
-def is_oscillating(leads: Records, now_at: int) -> bool:
-    """Whether the leads, by their weights, show flutter or fibrillation up to now."""
-    leakage, total = 0.0, 0.0
+def is_oscillating(leads: Records, now_at: int, already: bool) -> bool:
+    """Whether any lead shows flutter or fibrillation up to now."""
+    lowest = 1.0
     for lead in leads:
-        leakage += lead.weight * _leakage(lead, now_at)
-        total += lead.weight
-    return leakage < _HIGHEST_LEAKAGE * total
+        lowest = min(lowest, _leakage(lead, now_at))
+    return lowest < (_LEAKAGE_TO_END if already else _LEAKAGE_TO_START)
 
 
 @routine

@@ -30,11 +30,14 @@ _LOWEST_CONTRAST = 1.7
 _ALIKE_FIT = 0.85
 _ALIKE_HEIGHT = 1.6
 _FEWEST_BEATS = 3
-ENOUGH_EVIDENCE = 6.0
+_CHANCE_MISFIT = 0.17  # peaks of electrode motion often correlate as well as this
+_QRS_BALANCE = 0.45  # most complexes fall at least this share as steeply as they rise
+_QRS_SHARPNESS = 0.6  # and have this much slope for their body
+ENOUGH_EVIDENCE = 5.0
+"""A clean lead gives 15 to 50, and half an hour of electrode motion stays below this."""
 
 # When the ventricles stop, the P waves go on: small beside the lost QRS, and blunt.
 _P_WAVE_HEIGHT = 0.25
-_P_WAVE_SHARPNESS = 0.6
 _P_WAVE_MEMORY = 120 * RATE_HZ
 
 
@@ -47,7 +50,9 @@ def find_heartbeat(state: Record, leads: Records, start_at: int) -> tuple[float,
         background = _background(lead, start_at, stop_at)
         n_peaks = _collect_peaks(state, lead, start_at, stop_at, background)
         for seed in range(n_peaks):
-            evidence = _evidence(state, seed, n_peaks, background)
+            evidence = _evidence(state, seed, n_peaks, background) * _plausibility(
+                state, lead, seed
+            )
             if evidence > most and not _is_p_wave(state, lead, int(state.peaks_at[seed])):
                 most, n_members = evidence, 0
                 for other in range(n_peaks):
@@ -58,6 +63,11 @@ def find_heartbeat(state: Record, leads: Records, start_at: int) -> tuple[float,
 
 
 @routine
+def mean_interval(state: Record, n_members: int) -> float:
+    return float((state.members_at[n_members - 1] - state.members_at[0]) / (n_members - 1))
+
+
+@routine
 def learn(state: Record, leads: Records, n_members: int) -> None:
     """Start again from the beats that `find_heartbeat` found."""
     for shape in range(SHAPES):
@@ -65,7 +75,7 @@ def learn(state: Record, leads: Records, n_members: int) -> None:
     state.main_shape = 0
     state.shape_counts[0] = 1.0
     state.shape_offsets[0] = 0.0
-    state.usual_rr = (state.members_at[n_members - 1] - state.members_at[0]) / (n_members - 1)
+    state.usual_rr = mean_interval(state, n_members)
     state.learned = True
     for lead in leads:
         lead.slope_level = lead.body_level = lead.agreement = 0.0
@@ -147,7 +157,7 @@ def _evidence(state: Record, seed: int, n_peaks: int, background: float) -> floa
             rivals += state.peak_heights[other] > 0.6 * height
         elif other != seed:
             repeats += 1
-            likeness += min(3.0, -np.log((1.001 - fit) / 0.25))
+            likeness += min(3.0, -np.log((1.001 - fit) / _CHANCE_MISFIT))
     if repeats + 1 < _FEWEST_BEATS:
         return 0.0
     contrast = min(2.5, np.log(height / background))
@@ -155,9 +165,21 @@ def _evidence(state: Record, seed: int, n_peaks: int, background: float) -> floa
 
 
 @routine
+def _plausibility(state: Record, lead: Record, peak: int) -> float:
+    """A tapped electrode repeats too, but bluntly, and as a jump that only slowly comes back."""
+    rise = fall = TINY
+    for i in range(SHAPE_LENGTH // 4, 3 * SHAPE_LENGTH // 2):
+        rise = max(rise, state.peak_shapes[peak, i])
+        fall = max(fall, -state.peak_shapes[peak, i])
+    balance = min(1.0, min(rise, fall) / (_QRS_BALANCE * max(rise, fall)))
+    slope, body = heights(lead, int(state.peaks_at[peak]))
+    return float(balance * balance * min(1.0, max(0.6, slope / (_QRS_SHARPNESS * body))))
+
+
+@routine
 def _is_p_wave(state: Record, lead: Record, peak_at: int) -> bool:
     if not state.learned or state.now_at - state.last_sure_at > _P_WAVE_MEMORY:
         return False
     slope, body = heights(lead, peak_at)
-    sharpness = min(_P_WAVE_SHARPNESS, 0.8 * lead.slope_level / (lead.body_level + TINY))
+    sharpness = min(_QRS_SHARPNESS, 0.8 * lead.slope_level / (lead.body_level + TINY))
     return bool(slope < _P_WAVE_HEIGHT * lead.slope_level and slope < sharpness * body)

@@ -9,7 +9,7 @@ from streaming.ecg.vectors import TINY, WRAP, Record
 NO_PULSE, SMEARED_PULSE, CLEAR_PULSE = range(3)
 
 _SEARCH_BEFORE, _SEARCH_AFTER = 17, 3  # an atrial pulse comes earlier, and leaves the beat N
-_LOWEST_CLEAR_PULSE = 0.25  # of the complex's height
+_LOWEST_CLEAR_PULSE = 0.4  # of the complex's height
 
 # A recorder that smears the pulse leaves a sharp corner that rises from a flat baseline, and is
 # followed by a wide complex with no corner like it. Set on MIT-BIH's 102 and 217 against the rest.

@@ -10,7 +10,13 @@ from streaming.ecg.conditioning import (
     design_filters,
     wave_delay_s,
 )
-from streaming.ecg.learning import ENOUGH_EVIDENCE, LEARNING_WINDOW, find_heartbeat, learn
+from streaming.ecg.learning import (
+    ENOUGH_EVIDENCE,
+    LEARNING_WINDOW,
+    find_heartbeat,
+    learn,
+    mean_interval,
+)
 from streaming.ecg.network import NO_LOG, shipped_networks
 from streaming.ecg.quality import (
     regain,
@@ -47,6 +53,7 @@ _REVIEW_EVERY = 8 * TICK
 _RELEARN_AFTER = 3 * RATE_HZ
 _DOUBT_AFTER = 4 * RATE_HZ
 _FIRST_LEARNING = 7 * RATE_HZ  # beats learned from before this are reported, however late
+_FLUTTER_RR = 0.4 * RATE_HZ  # waves of ventricular flutter come faster
 _STALL_RR = 1.5  # of the usual interval: a stall in a longer one has hidden a beat
 
 
@@ -112,10 +119,11 @@ def _review(state: Record, leads: Records) -> None:
     """Look for a new heartbeat if the old one has gone, and report its loss if there is none."""
     watch_for_fibrillation(state, leads)
     stale = not state.usable or state.now_at - state.last_sure_at > _RELEARN_AFTER
-    if stale and not state.fibrillating:
+    if stale:
         start_at = max(state.now_at - LEARNING_WINDOW, TICK)
         evidence, n_members = find_heartbeat(state, leads, start_at)
-        if evidence > ENOUGH_EVIDENCE:
+        waves = state.fibrillating and mean_interval(state, n_members) < _FLUTTER_RR
+        if evidence > ENOUGH_EVIDENCE * (1 + state.fibrillating) and not waves:
             _restart(state, leads, n_members)
     watch_for_loss(state, leads)
 
@@ -128,7 +136,7 @@ def _restart(state: Record, leads: Records, n_members: int) -> None:
     forget_intervals(state)
     state.n_pending = 0
     state.gap = True
-    state.last_sure_at = state.last_main_at = state.members_at[n_members - 1]
+    state.last_sure_at = state.last_organised_at = state.members_at[n_members - 1]
     back = LEARNING_WINDOW + TICK if first else _DECISION_WAIT - LOOK_AHEAD
     state.scanned_at = max(0, state.now_at - back // TICK * TICK)
     regain(state, float(state.scanned_at - LOOK_AHEAD))
@@ -156,8 +164,9 @@ def _accept(state: Record, leads: Records, beat: Record, probability: float) -> 
     previous_at = state.last_beat_at
     rr = beat.aligned_at - previous_at
     state.last_beat_at = beat.aligned_at
-    if beat.shape == state.main_shape and beat.fit > SAME_SHAPE_FIT:
-        state.last_main_at = beat.aligned_at
+    usual = beat.shape == state.main_shape and beat.fit > SAME_SHAPE_FIT
+    if (usual and not state.fibrillating) or (beat.fit > _UNRIVALLED_FIT and rr > _FLUTTER_RR):
+        state.last_organised_at = beat.aligned_at
     if not state.usable or state.fibrillating:
         state.gap = True
         return

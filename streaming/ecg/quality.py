@@ -22,7 +22,7 @@ _BEAT_TAIL = 0.2 * RATE_HZ  # usable signal ends this long after the last sure b
 _CAUSE_WINDOW = 4 * RATE_HZ
 _STALL_TICKS = 6  # 0.4 s
 _NOISY_BACKGROUND = 0.12  # of a beat's height; P waves alone stay well under it
-_FIBRILLATION_VOTES = 3
+_VOTES_TO_START, _VOTES_TO_END = 2, 6
 
 
 @routine
@@ -71,16 +71,15 @@ def regain(state: Record, at: float) -> None:
 @routine
 def watch_for_fibrillation(state: Record, leads: Records) -> None:
     """Called twice a second. It takes several votes in a row to start or to end."""
-    suspect = state.now_at - state.last_main_at > FIBRILLATION_WINDOW
-    oscillating = suspect and is_oscillating(leads, state.now_at)
+    suspect = state.now_at - state.last_organised_at > FIBRILLATION_WINDOW
+    oscillating = suspect and is_oscillating(leads, state.now_at, state.fibrillating)
     agrees = oscillating == state.fibrillating
     state.fibrillation_votes = 0 if agrees else state.fibrillation_votes + 1
-    if state.fibrillation_votes >= _FIBRILLATION_VOTES or (state.fibrillating and not suspect):
+    needed = (_VOTES_TO_END if suspect else 1) if state.fibrillating else _VOTES_TO_START
+    if state.fibrillation_votes >= needed:
         state.fibrillating, state.fibrillation_votes = oscillating, 0
-        if oscillating:
-            report(state, FIBRILLATION_START, float(state.now_at - 1.5 * FIBRILLATION_WINDOW))
-        else:
-            report(state, FIBRILLATION_END, float(state.now_at - 0.5 * FIBRILLATION_WINDOW))
+        what = FIBRILLATION_START if oscillating else FIBRILLATION_END
+        report(state, what, state.now_at - (1.25 if suspect else 0.5) * FIBRILLATION_WINDOW)
 
 
 @routine

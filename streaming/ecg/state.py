@@ -96,7 +96,7 @@ QRS_STATE = np.dtype(
         ("rr_density", "f4", (RR_BINS,)),
         ("usual_rr", "f8"),
         ("last_beat_at", "f8"),
-        ("last_main_at", "f8"),
+        ("last_organised_at", "f8"),  # the last beat that fibrillation could not have made
         # Quality.
         ("last_sure_at", "f8"),
         ("usable", "?"),

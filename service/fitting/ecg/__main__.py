@@ -15,11 +15,12 @@ import streaming.ecg
 from service.cli.console import print_error, print_note, progress_bars
 from service.evaluation.beats import BeatScore, blocks_of, run_detector, score_beats
 from service.evaluation.noise import LEVELS_DB, Signal, add_noise, read_noise, read_signal
-from service.evaluation.reference import list_records, read_reference
+from service.evaluation.reference import list_records, read_reference, record_label
 from service.fitting.ecg.class_rows import af_rows, class_rows, class_variants
 from service.fitting.ecg.perceptron import Rows, fit_network, module_text
 from service.fitting.ecg.qrs_rows import qrs_rows, qrs_variants
 from service.fitting.ecg.variants import Example
+from service.sources.recordings import ReadOptions
 from streaming.ecg.detector import EcgDetector
 from streaming.ecg.network import Networks, shipped_networks
 from streaming.errors import InputError
@@ -28,6 +29,7 @@ _SCORED = ("mitdb", "svdb")
 _ALSO_FITTED = "cpsc2021"
 _QRS_EPOCHS, _QRS_PENALTY = 10, 0.02
 _CLASS_EPOCHS, _CLASS_PENALTY = 8, 0.3
+_AF_EXCERPT_S = 400.0
 _FIGURES = ("qrs_se", "qrs_ppv", "s_se", "s_ppv", "v_se", "v_ppv", "unusable_fraction")
 
 
@@ -35,6 +37,10 @@ def _examples(records: Sequence[Path], task: str) -> Iterable[Example]:
     with progress_bars() as bars:
         for record in bars.track(records, description=task):
             yield Example(read_signal(record), read_reference(record))
+
+
+def _read_af(record: Path) -> Signal:
+    return read_signal(record, ReadOptions(until_s=_AF_EXCERPT_S))
 
 
 def fit(records: Sequence[Path], af_records: Sequence[Path], noises: Sequence[Signal]) -> Networks:
@@ -47,7 +53,7 @@ def fit(records: Sequence[Path], af_records: Sequence[Path], noises: Sequence[Si
         rows += [qrs_rows(variant, shipped, random) for variant in variants]
     qrs = fit_network(rows, _QRS_EPOCHS, _QRS_PENALTY)
 
-    rows = [part for record in af_records for part in af_rows(read_signal(record), qrs)]
+    rows = [part for record in af_records for part in af_rows(_read_af(record), qrs)]
     for example in _examples(records, "Beats"):
         rows += [class_rows(v, qrs, random) for v in class_variants(example, noises, random)]
     return Networks(qrs, fit_network(rows, _CLASS_EPOCHS, _CLASS_PENALTY))
@@ -75,12 +81,13 @@ def cross_validate(
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m service.fitting.ecg", description=__doc__)
-    parser.add_argument("data", type=Path, help="holds mitdb, svdb, cpsc2021, aftdb and noise")
+    parser.add_argument("data", type=Path, help="holds mitdb, svdb, cpsc2021, aftdb, icu and noise")
     parser.add_argument("--cross-validate", action="store_true", help="score, and write nothing")
     arguments = parser.parse_args()
     data = arguments.data
     records = [record for name in (*_SCORED, _ALSO_FITTED) for record in list_records(data / name)]
     af_records = list_records(data / "aftdb", None)
+    af_records += [record for record in list_records(data / "icu", None) if record_label(record)]
     noises = [read_noise(data / "noise" / name) for name in ("em", "ma", "bw")]
     if arguments.cross_validate:
         for trial, score in cross_validate(records, af_records, noises).items():

@@ -69,7 +69,8 @@ def class_rows(example: Example, qrs_network: Records, random: Generator) -> Row
 
 def af_rows(ecg: Signal, qrs_network: Records) -> Iterator[Rows]:
     """From unlabelled AF, where a beat of the normal shape is N however early it comes."""
-    for leads in (ecg.samples, *np.hsplit(ecg.samples, ecg.samples.shape[1])):
+    n_leads = ecg.samples.shape[1]
+    for leads in [ecg.samples, *(np.hsplit(ecg.samples, n_leads) if n_leads > 1 else ())]:
         inputs, _ = describe_beats(Signal(np.ascontiguousarray(leads), ecg.rate_hz), qrs_network)
         inputs = inputs[inputs[:, NORMAL_FIT] > _CONDUCTED_FIT]
         yield Rows(inputs, np.zeros(len(inputs), dtype=np.intp))

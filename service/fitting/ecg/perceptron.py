@@ -62,7 +62,8 @@ def module_text(network: Records, purpose: str) -> str:
     return f'''"""The network that {purpose}. Written by `python -m service.fitting.ecg`.
 
 Fitted to the MIT-BIH Arrhythmia (Moody, Mark), Supraventricular Arrhythmia (Greenwald) and Noise
-Stress Test (Moody, Muldrow, Mark) databases and CPSC 2021 (Wang et al.), all from PhysioNet.
+Stress Test (Moody, Muldrow, Mark) databases and CPSC 2021 (Wang et al.), all from PhysioNet,
+and for the classes to the AF Termination Challenge (Moody) and MIMIC PERform AF (Charlton et al.).
 """
 
 FORMAT_VERSION = 1
