@@ -73,8 +73,9 @@ def signal_power(ecg: Signal, reference: Reference) -> NDArray[np.float64]:
     if len(centres) == 0:
         raise InputError(f"{reference.name} has no labelled beat to set the noise's level by.")
     complexes = ecg.samples[centres[:, None] + np.arange(-reach, reach + 1)]
-    amplitudes = np.ma.median(np.ma.masked_invalid(np.ptp(complexes, axis=1)), axis=0)
-    return np.asarray(amplitudes.filled(0.0), dtype=np.float64) ** 2 / 8
+    amplitudes = np.ptp(complexes, axis=1).T
+    typical = [np.median(a[np.isfinite(a)]) if np.isfinite(a).any() else 0.0 for a in amplitudes]
+    return np.array(typical, dtype=np.float64) ** 2 / 8
 
 
 def noise_power(noise: Signal) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from streaming.ecg.vectors import (
 
 # Where each group starts among the network's inputs.
 NEXT_AT, TIMING_AT, QRS_AT, P_AT, FAMILY_AT = 0, 4, 21, 37, 46
-NORMAL_FIT, PREVIOUS_NORMAL_FIT = QRS_AT, P_AT - 1
+NORMAL_FIT, WIDENING, PREVIOUS_NORMAL_FIT = QRS_AT, QRS_AT + 6, P_AT - 1
 
 _HISTORY = 16
 _STEADY = 0.05  # two intervals this close are the same; a third of AF's neighbours are, or fewer

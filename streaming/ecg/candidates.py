@@ -25,6 +25,8 @@ _RECENT_CLUTTER_DECAY, _LASTING_CLUTTER_DECAY = 0.95, 0.992  # a tick: 1.3 s and
 _LOWEST_PEAK = 0.12  # of a usual beat's height
 _PEAK_REACH = 6  # a peak is the highest point within this many samples
 _LOWEST_ODDS = 0.002  # no rhythm is regular enough to make a beat of less
+# A full-sized copy of the usual beat is a beat, even in a rhythm that the network never met.
+_PLAIN_FIT, _PLAIN_HEIGHT, _PLAIN_ODDS = 0.97, 0.7, 40.0
 _BACKGROUND_SHARE = 0.08  # a tick: the background follows noise within about a second
 _BEST_CONTRAST = 10.0  # a lead cleaner than this is no more use
 
@@ -91,12 +93,14 @@ def _judge(
     candidate = state.pending[state.n_pending]
     candidate.peak_at, candidate.aligned_at = peak_at, peak_at + lag
     candidate.shape, candidate.fit = shape, fit
+    best = leads[best_lead]
+    candidate.contrast = heights(best, peak_at)[0] / (best.slope_root**2 + TINY)
 
     # The network sees the best lead, and the weighted mean of the others.
     inputs = state.activity.inputs
     for i in range(INPUTS):
         inputs[i] = 0.0
-    others = 1.0 - leads[best_lead].vote
+    others = 1.0 - best.vote
     for index in range(len(leads)):
         lead = leads[index]
         if index == best_lead:
@@ -107,7 +111,10 @@ def _judge(
 
     evaluate(network, state.activity)
     candidate.odds = np.exp(min(12.0, state.activity.outputs[0]))
-    clutter = min(1.5, state.envelope[peak_at & WRAP]) ** 2 / (1.0 + candidate.odds)
+    height = state.envelope[peak_at & WRAP]
+    if fit > _PLAIN_FIT and shape == state.main_shape and height > _PLAIN_HEIGHT:
+        candidate.odds = max(candidate.odds, _PLAIN_ODDS)
+    clutter = min(1.5, height) ** 2 / (1.0 + candidate.odds)
     state.clutter[0] += clutter
     state.clutter[1] += clutter
     if candidate.odds > _LOWEST_ODDS:

@@ -12,6 +12,7 @@ from streaming.ecg.beat_features import (
     QRS_AT,
     TIMING,
     TIMING_AT,
+    WIDENING,
     describe_family,
     describe_next,
     describe_p_wave,
@@ -69,6 +70,7 @@ _REPORT = np.dtype(
 _NEVER = 2**62
 _NORMAL_SHAPE_FIT = 0.85
 _ABERRANT_FIT = 0.55
+_WIDER = 0.1  # as a logarithm
 _ONSET_BEATS = 8
 _ON_TIME = 0.94  # of the sinus interval, and of the one before
 _PACED_FAMILY_SHARE = 0.55
@@ -243,11 +245,13 @@ def _kind(state: Record, network: Record) -> int:
         return _P
     if state.n_usual_beats < 2:
         return _N  # there is nothing to differ from yet
-    # Ventricular tachycardia is wide from its first beat; an atrial one may widen as it goes on.
-    conducted = state.onset_fit > _NORMAL_SHAPE_FIT
-    conducted &= state.activity.inputs[NORMAL_FIT] > _ABERRANT_FIT
-    if conducted and state.rr > 0.0 and in_tachycardia(state.timing):
-        return _S
+    if state.rr > 0.0 and in_tachycardia(state.timing):
+        # Ventricular tachycardia is wide from its first beat; an atrial one may widen later.
+        fit, wider = state.activity.inputs[NORMAL_FIT], state.activity.inputs[WIDENING] > _WIDER
+        if state.onset_fit > _NORMAL_SHAPE_FIT and fit > _ABERRANT_FIT:
+            return _S
+        if wider and max(state.onset_fit, fit) < _ABERRANT_FIT:
+            return _V
     evaluate(network, state.activity)
     odds = state.activity.outputs
     margin = odds[_V] + _V_BIAS - max(odds[_N], odds[_S] + _S_BIAS)

@@ -33,7 +33,7 @@ _FEWEST_BEATS = 3
 _CHANCE_MISFIT = 0.17  # peaks of electrode motion often correlate as well as this
 _QRS_BALANCE = 0.45  # most complexes fall at least this share as steeply as they rise
 _QRS_SHARPNESS = 0.6  # and have this much slope for their body
-ENOUGH_EVIDENCE = 5.0
+ENOUGH_EVIDENCE = 6.0
 """A clean lead gives 15 to 50, and half an hour of electrode motion stays below this."""
 
 # When the ventricles stop, the P waves go on: small beside the lost QRS, and blunt.
@@ -76,7 +76,7 @@ def learn(state: Record, leads: Records, n_members: int) -> None:
     state.shape_counts[0] = 1.0
     state.shape_offsets[0] = 0.0
     state.usual_rr = mean_interval(state, n_members)
-    state.learned = True
+    state.learned, state.learned_at = True, state.now_at
     for lead in leads:
         lead.slope_level = lead.body_level = lead.agreement = 0.0
         for member in range(n_members):
@@ -173,7 +173,7 @@ def _plausibility(state: Record, lead: Record, peak: int) -> float:
         fall = max(fall, -state.peak_shapes[peak, i])
     balance = min(1.0, min(rise, fall) / (_QRS_BALANCE * max(rise, fall)))
     slope, body = heights(lead, int(state.peaks_at[peak]))
-    return float(balance * balance * min(1.0, max(0.6, slope / (_QRS_SHARPNESS * body))))
+    return float(balance * balance * min(1.0, max(0.5, slope / (_QRS_SHARPNESS * body))))
 
 
 @routine

@@ -19,11 +19,11 @@ from streaming.ecg.learning import (
 )
 from streaming.ecg.network import NO_LOG, shipped_networks
 from streaming.ecg.quality import (
-    regain,
     report,
     watch_for_fibrillation,
     watch_for_gaps,
     watch_for_loss,
+    watch_for_return,
 )
 from streaming.ecg.routine import routine
 from streaming.ecg.sequence import (
@@ -46,11 +46,13 @@ LONGEST_WAIT = 168
 """Samples from a marker to its report, at most: 1.34 s, which leaves room for the filters' lag."""
 _DECISION_WAIT = LONGEST_WAIT - 2 * TICK
 _CERTAIN = 0.99
-_SURE_ODDS = 4.0
+_SURE_ODDS, _SURE_ODDS_AFTER_SILENCE, _SURE_PROBABILITY = 4.0, 30.0, 0.9
 _UNRIVALLED_FIT = 0.9
+_NOISE_CONTRAST = 2.4  # the peaks of steady noise seldom stand higher over its own background
 
 _REVIEW_EVERY = 8 * TICK
 _RELEARN_AFTER = 3 * RATE_HZ
+_LONGEST_RR = 2.5 * RATE_HZ
 _DOUBT_AFTER = 4 * RATE_HZ
 _FIRST_LEARNING = 7 * RATE_HZ  # beats learned from before this are reported, however late
 _FLUTTER_RR = 0.4 * RATE_HZ  # waves of ventricular flutter come faster
@@ -118,8 +120,10 @@ def _find(
 def _review(state: Record, leads: Records) -> None:
     """Look for a new heartbeat if the old one has gone, and report its loss if there is none."""
     watch_for_fibrillation(state, leads)
-    stale = not state.usable or state.now_at - state.last_sure_at > _RELEARN_AFTER
-    if stale:
+    if (
+        not state.learned
+        or state.now_at - max(state.last_sure_at, state.learned_at) > _RELEARN_AFTER
+    ):
         start_at = max(state.now_at - LEARNING_WINDOW, TICK)
         evidence, n_members = find_heartbeat(state, leads, start_at)
         waves = state.fibrillating and mean_interval(state, n_members) < _FLUTTER_RR
@@ -136,10 +140,9 @@ def _restart(state: Record, leads: Records, n_members: int) -> None:
     forget_intervals(state)
     state.n_pending = 0
     state.gap = True
-    state.last_sure_at = state.last_organised_at = state.members_at[n_members - 1]
+    state.last_organised_at = state.members_at[n_members - 1]
     back = LEARNING_WINDOW + TICK if first else _DECISION_WAIT - LOOK_AHEAD
     state.scanned_at = max(0, state.now_at - back // TICK * TICK)
-    regain(state, float(state.scanned_at - LOOK_AHEAD))
 
 
 @routine
@@ -159,15 +162,27 @@ def _decide(state: Record, leads: Records) -> None:
 
 
 @routine
+def _is_convincing(state: Record, beat: Record) -> bool:
+    """Whether a beat's waveform is good enough to learn from, and to vouch for the signal."""
+    if state.fibrillating or (beat.contrast < _NOISE_CONTRAST and beat.fit < _UNRIVALLED_FIT):
+        return False
+    # After a silence, a lone peak is more likely noise.
+    silent = beat.aligned_at - max(state.last_sure_at, state.learned_at) > _LONGEST_RR
+    return bool(beat.odds > (_SURE_ODDS_AFTER_SILENCE if silent else _SURE_ODDS))
+
+
+@routine
 def _accept(state: Record, leads: Records, beat: Record, probability: float) -> None:
-    sure = beat.odds > _SURE_ODDS and probability > 0.9 and not state.fibrillating
+    sure = probability > _SURE_PROBABILITY and _is_convincing(state, beat)
     previous_at = state.last_beat_at
     rr = beat.aligned_at - previous_at
     state.last_beat_at = beat.aligned_at
     usual = beat.shape == state.main_shape and beat.fit > SAME_SHAPE_FIT
     if (usual and not state.fibrillating) or (beat.fit > _UNRIVALLED_FIT and rr > _FLUTTER_RR):
         state.last_organised_at = beat.aligned_at
-    if not state.usable or state.fibrillating:
+    if sure and state.lost:
+        watch_for_return(state, beat)
+    if state.lost or state.fibrillating:
         state.gap = True
         return
     if sure:

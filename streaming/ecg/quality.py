@@ -19,6 +19,8 @@ _NO_BEATS, _MISSING, _FLAT, _RAILED, _NOISE = range(len(CAUSES))
 LOST_AFTER = 7 * RATE_HZ
 """This long without a sure beat is unusable. It leaves room to learn at 25 beats a minute."""
 _BEAT_TAIL = 0.2 * RATE_HZ  # usable signal ends this long after the last sure beat
+_STRONG_ODDS, _STRONG_FIT = 300.0, 0.85
+_RETURN_WINDOW = 3 * RATE_HZ
 _CAUSE_WINDOW = 4 * RATE_HZ
 _STALL_TICKS = 6  # 0.4 s
 _NOISY_BACKGROUND = 0.12  # of a beat's height; P waves alone stay well under it
@@ -54,18 +56,23 @@ def watch_for_gaps(state: Record, leads: Records) -> None:
 
 @routine
 def watch_for_loss(state: Record, leads: Records) -> None:
-    if state.loss_reported or state.now_at - state.last_sure_at < LOST_AFTER:
+    if state.lost or state.now_at - state.last_sure_at < LOST_AFTER:
         return
-    start_at = state.last_sure_at + _BEAT_TAIL if state.learned else 0.0
+    start_at = state.last_sure_at + _BEAT_TAIL if state.last_sure_at > 0.0 else 0.0
     report(state, SIGNAL_LOST, start_at).cause = _cause(state, leads)
-    state.usable, state.loss_reported, state.gap = False, True, True
+    state.lost = state.gap = True
 
 
 @routine
-def regain(state: Record, at: float) -> None:
-    if state.loss_reported:
-        report(state, SIGNAL_FOUND, at)
-    state.usable, state.loss_reported = True, False
+def watch_for_return(state: Record, beat: Record) -> None:
+    """A sure beat ends the loss if its shape has just been learned, or a strong one came before."""
+    strong = beat.odds > _STRONG_ODDS and beat.fit > _STRONG_FIT
+    confirmed = strong and beat.aligned_at - state.last_strong_at < _RETURN_WINDOW
+    if strong:
+        state.last_strong_at = beat.aligned_at
+    if confirmed or (beat.fit > _STRONG_FIT and state.now_at - state.learned_at < _RETURN_WINDOW):
+        report(state, SIGNAL_FOUND, beat.aligned_at - _BEAT_TAIL)
+        state.lost = False
 
 
 @routine

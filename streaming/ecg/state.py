@@ -51,6 +51,7 @@ CANDIDATE = np.dtype(
         ("aligned_at", "f8"),  # where the peak would be, by the template that fits best
         ("shape", "i8"),
         ("fit", "f8"),
+        ("contrast", "f8"),  # its height over the background, in the best lead
         ("odds", "f8"),  # of being a beat, from the waveform alone
         ("future", "f8"),  # the summed weight of all sequences of beats that could follow it
     ],
@@ -82,6 +83,7 @@ QRS_STATE = np.dtype(
         ("n_logged", "i8"),
         # Templates.
         ("learned", "?"),
+        ("learned_at", "i8"),
         ("main_shape", "i8"),
         ("shape_counts", "f8", (SHAPES,)),
         ("shape_offsets", "f8", (SHAPES,)),  # from `aligned_at` to the beat's centre
@@ -99,8 +101,8 @@ QRS_STATE = np.dtype(
         ("last_organised_at", "f8"),  # the last beat that fibrillation could not have made
         # Quality.
         ("last_sure_at", "f8"),
-        ("usable", "?"),
-        ("loss_reported", "?"),
+        ("last_strong_at", "f8"),
+        ("lost", "?"),
         ("gap", "?"),  # since the last beat that was reported
         ("missing_at", "i8"),
         ("still_ticks", "i8"),

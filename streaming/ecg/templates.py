@@ -91,12 +91,11 @@ def absorb(state: Record, leads: Records, beat: Record, sure: bool) -> float:
     A beat of a known shape is timed by its template, which is precise. Each template carries the
     mean distance to its beats' centres, so that all templates agree on where a beat lies.
     """
-    shape, at = beat.shape, beat.aligned_at
-    known = beat.fit > SAME_SHAPE_FIT
-    if not known:
-        at = float(beat.peak_at) if sure else at
+    shape = beat.shape
     if not sure:
-        return np.float64(at + state.shape_offsets[shape])
+        return float(beat.aligned_at + state.shape_offsets[shape])
+    known = beat.fit > SAME_SHAPE_FIT
+    at = beat.aligned_at if known else float(beat.peak_at)
     for other in range(SHAPES):
         state.shape_counts[other] *= _COUNT_DECAY
     for lead in leads:

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from service.evaluation.beats import MATCH_WINDOW_S, blocks_of, within
 from service.evaluation.noise import Signal
 from service.fitting.ecg.perceptron import Rows, log_odds
-from service.fitting.ecg.variants import Example, one_lead, other_patient, troubled
+from service.fitting.ecg.variants import Example, one_lead, other_patient, tachycardia, troubled
 from streaming.ecg.candidates import JOINT_FIT, JOINT_HEIGHT
 from streaming.ecg.network import INPUTS
 from streaming.ecg.qrs import QrsFinder
@@ -27,6 +27,9 @@ def qrs_variants(
     yield example
     for lead in range(example.ecg.samples.shape[1]):
         yield one_lead(example, lead)
+    for _ in range(2):
+        yield tachycardia(example, random)
+        yield tachycardia(one_lead(example, 0), random)
     yield other_patient(example, random, _SPEEDS)
     yield one_lead(other_patient(example, random, _SPEEDS), 0)
     yield troubled(example, noises, random, _LEVELS_DB)

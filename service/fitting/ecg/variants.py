@@ -63,6 +63,30 @@ def _between_complexes(
     return np.asarray(sosfiltfilt(band, bridged, axis=0))
 
 
+def tachycardia(example: Example, random: Generator) -> Example:
+    """The record's start, and then one of its beats (a V, if it has any) repeated fast."""
+    ecg, reference, rate_hz = example.ecg, example.reference, example.ecg.rate_hz
+    times_s, classes = reference.beat_times_s[2:-2], reference.beat_classes[2:-2]
+    model_s = random.choice(times_s[classes == "V"] if "V" in classes else times_s)
+    reach = np.arange(round(-0.15 * rate_hz), round(0.4 * rate_hz))
+    beat = ecg.samples[round(model_s * rate_hz) + reach]
+    beat = beat - np.linspace(beat[0], beat[-1], len(beat))
+    before_s = times_s[times_s < 15]
+    run_s = before_s[-1] + np.cumsum(random.normal(random.uniform(0.25, 0.55), 0.01, 50))
+    onset = round((before_s[-1] + 0.2) * rate_hz)
+    samples = np.tile(ecg.samples[onset], (round((run_s[-1] + 0.5) * rate_hz), 1))
+    samples[:onset] = ecg.samples[:onset]
+    for time_s in run_s:
+        samples[round(time_s * rate_hz) + reach] += beat * random.normal(1, 0.1)
+    times_s = np.concatenate([before_s, run_s])
+    labels = np.full(len(times_s), "Q")
+    annotated = Span(times_s[0], times_s[-1])
+    return Example(
+        Signal(samples, rate_hz),
+        Reference(reference.name, run_s[-1], annotated, times_s, labels, (), ()),
+    )
+
+
 def troubled(
     example: Example, noises: Sequence[Signal], random: Generator, levels_db: tuple[float, float]
 ) -> Example:
@@ -117,10 +141,10 @@ def _draw_noise(
     noises: Sequence[Signal], rate_hz: float, shape: tuple[int, ...], random: Generator
 ) -> NDArray[np.float64]:
     """Noise of power 1: recorded, at another speed and from another moment, or else Gaussian."""
-    if random.random() < 0.12:
+    if random.random() < 0.2:
         drawn = lfilter([1.0], [1.0, -random.uniform(0, 0.98)], random.normal(size=shape), axis=0)
         return np.asarray(drawn / drawn.std())
-    noise = noises[random.integers(len(noises))]
+    noise = noises[int(random.integers(len(noises)))]
     step = noise.rate_hz / rate_hz * np.exp(random.uniform(-0.2, 0.25))
     length, n_channels = noise.samples.shape
     positions = np.arange(shape[0]) * step

@@ -23,14 +23,12 @@ def detected(classes, times_s):
 @pytest.mark.parametrize("seed", range(5))
 def test_matching_agrees_with_wfdbs_comparator(seed):
     random = np.random.default_rng(seed)
-    reference = np.cumsum(random.integers(350, 1200, 1000))
+    reference = np.cumsum(random.integers(88, 300, 1000))  # samples at 250 Hz
     kept = reference[random.random(1000) > 0.05]
-    found = np.unique(
-        [*(kept + random.integers(-170, 170, len(kept))), *random.choice(700_000, 60)]
-    )
-    theirs = compare_annotations(reference, found, 151)
-    ours = match_beats(reference / 1000, found / 1000 - 1e-9)
-    assert np.count_nonzero(ours >= 0) == pytest.approx(theirs.tp, abs=2)
+    moved = kept + random.integers(-43, 43, len(kept))
+    found = np.unique([*moved, *random.choice(reference[-1], 60)])
+    theirs = compare_annotations(reference, found, 38)
+    assert np.count_nonzero(match_beats(reference / 250, found / 250) >= 0) == theirs.tp
     assert theirs.fn > 50
 
 

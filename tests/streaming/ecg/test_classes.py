@@ -25,6 +25,12 @@ def test_in_bigeminy_from_the_start_the_narrow_beats_are_the_normal_ones():
     assert [result.kind_at(time_s) for time_s in times_s[12:58]] == ["N", "V"] * 23
 
 
+def test_a_regular_tachycardia_that_starts_at_a_stroke_stays_atrial():
+    times_s = np.cumsum([0.8] * 30 + [0.42] * 300 + [1.0] + [0.8] * 20)
+    result = run(draw(times_s, 168, shapes=[NORMAL] * 30 + [ATRIAL] * 300 + [NORMAL] * 21))
+    assert kinds(result.beats[34:]) == "S" * 296 + "N" * 21
+
+
 def test_early_narrow_beats_in_af_are_normal():
     times_s = np.cumsum(0.35 + np.random.default_rng(0).gamma(4, 0.09, 200))
     samples = draw(times_s, 130, shapes=(*QRS, *T_WAVE))

@@ -40,10 +40,10 @@ def test_a_minute_without_beats_is_marked_and_no_interval_spans_it(name):
     (start,), (end,) = result.starts(), result.ends()
     assert start.start_s == pytest.approx(20, abs=1)
     assert start.emitted_s < 30
-    assert 79 < end.end_s < 85
+    assert 79 < end.end_s < 87
     assert result.between(20.2, 79.8) == []
     assert result.between(79.8, 110)[0].rr_s is None
-    assert result.errors(times_s, 85, 108) == 0
+    assert result.errors(times_s, 87, 108) == 0
 
 
 @pytest.mark.parametrize("name", ["flat", "missing"])
