@@ -13,10 +13,14 @@ from fastapi.security.base import SecurityBase
 from service.api.access import Access
 from service.api.context import Context
 from service.api.errors import answer_errors, documented
+from service.api.fhir import routes as fhir
+from service.api.fhir.responses import OperationOutcomes
 from service.api.guard import Guard
 from service.api.hosts import HostPolicy
 from service.api.metrics import CountRequests
 from service.api.routes import alerts, beds, history, operations, pages, patients, session
+from service.api.webhook import Webhook
+from service.api.webhook_target import WebhookTarget
 from service.store import Store
 from service.watchdog import Watchdog
 
@@ -48,7 +52,9 @@ class _DocumentedToken(SecurityBase):
         return None
 
 
-def create_app(store: Store, access: Access, hosts: HostPolicy) -> FastAPI:
+def create_app(
+    store: Store, access: Access, hosts: HostPolicy, webhook: WebhookTarget | None = None
+) -> FastAPI:
     context = Context(store, access)
     app = FastAPI(
         title="afwatch",
@@ -61,16 +67,19 @@ def create_app(store: Store, access: Access, hosts: HostPolicy) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
+    app.state.optional_jobs = [Webhook(store, webhook).run] if webhook else []
     for router in _GUARDED_ROUTERS:
         app.include_router(
             router,
             dependencies=[Security(_DocumentedToken())],
             responses=documented(401, 403, 422, 503),
         )
+    app.include_router(fhir.router, dependencies=[Security(_DocumentedToken())])
     app.include_router(operations.router)
     pages.add_pages(app)
     answer_errors(app)
     app.add_middleware(Guard, access=access, hosts=hosts)
+    app.add_middleware(OperationOutcomes)
     app.add_middleware(CountRequests, metrics=context.metrics)
     return app
 
@@ -91,6 +100,7 @@ async def _run_tasks(app: FastAPI) -> AsyncIterator[None]:
         context.alert_feed.run,
         context.live_feed.run,
         Watchdog(context.store).run,
+        *app.state.optional_jobs,
     )
     tasks = [asyncio.create_task(_keep_running(job)) for job in jobs]
     try:

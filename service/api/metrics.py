@@ -22,6 +22,7 @@ from service.api.alert_feed import AlertFeed
 from service.api.health import StoreHealth
 from service.api.ingest_metrics import bed_states, ingest_loads
 from service.api.live_feed import LiveFeed
+from service.api.webhook import webhook_backlog
 from service.store import Store
 from service.store.connection import StoreUnavailableError
 
@@ -38,6 +39,7 @@ STORE_COLLECTORS: tuple[Callable[[Store], Awaitable[Iterable[Metric]]], ...] = (
     _active_alerts,
     bed_states,
     ingest_loads,
+    webhook_backlog,
 )
 """Each is read at every scrape, and left out while the store is down."""
 

@@ -42,7 +42,10 @@ class ApiOptions:
 
 async def check_api(options: ApiOptions, redis_url: str) -> None:
     """Raise InputError if the API must not or can't start: no token off loopback, bad TLS files."""
+    from service.api.webhook_target import WebhookTarget
+
     _check_tls(options)
+    WebhookTarget.from_environment()
     async with _open_access(options, redis_url) as (_, access):
         if options.is_exposed and not access.has_token:
             where = "AFWATCH_ALLOWED_HOSTS" if is_loopback(options.host) else options.host
@@ -56,9 +59,11 @@ async def serve_api(options: ApiOptions, redis_url: str, listener: socket.socket
     """Serve on a listening socket until SIGINT or SIGTERM, then return promptly."""
     from service.api.app import create_app
     from service.api.web_server import WebServer
+    from service.api.webhook_target import WebhookTarget
 
     async with _open_access(options, redis_url) as (store, access):
-        app = create_app(store, access, HostPolicy(options.host, options.allowed_hosts))
+        hosts = HostPolicy(options.host, options.allowed_hosts)
+        app = create_app(store, access, hosts, WebhookTarget.from_environment())
         await WebServer(app, options.tls_cert, options.tls_key).serve_on(listener)
 
 
