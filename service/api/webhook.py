@@ -95,6 +95,7 @@ class Webhook:
         finally:
             while sending.cancel():  # again, if it was swallowed
                 await asyncio.wait([sending], timeout=_CANCEL_S)
+            await asyncio.gather(sending, return_exceptions=True)
 
     async def _follow_log(self, client: httpx.AsyncClient, place: Place) -> None:
         position = place.position

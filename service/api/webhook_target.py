@@ -3,6 +3,7 @@
 import base64
 import hmac
 import os
+import re
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -42,7 +43,8 @@ def _parse_url(text: str) -> httpx.URL:
     try:
         url = httpx.URL(text)
         url.raw_host.decode().encode("idna")  # as the resolver will: it refuses an empty label
-        has_address = url.host and (url.port is None or 0 < url.port < 2**16)
+        has_port = url.port is None or 0 < url.port < 2**16
+        has_address = has_port and re.fullmatch(rb"[\w.:-]+", url.raw_host)
         if url.scheme in ("http", "https") and has_address and len(text.split()) == 1:
             return url
     except (httpx.InvalidURL, ValueError):
