@@ -77,6 +77,8 @@ services:
       AFWATCH_TOKEN: ${AFWATCH_TOKEN:?set it in .env}
       # Add the name under which a proxy or the ward's browsers reach it.
       AFWATCH_ALLOWED_HOSTS: api
+      AFWATCH_WEBHOOK_URL: ${AFWATCH_WEBHOOK_URL:-}
+      AFWATCH_WEBHOOK_SECRET: ${AFWATCH_WEBHOOK_SECRET:-}
     # Loopback only: put TLS in front before opening it to the ward.
     ports: ["127.0.0.1:8000:8000"]
     networks: [inner, outer]

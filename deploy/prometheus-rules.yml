@@ -31,3 +31,8 @@ groups:
         expr: increase(afwatch_bed_gaps_total[10m]) > 20
         labels: { severity: warning }
         annotations: { summary: "A bed keeps losing samples. Check its cable or radio link." }
+      - alert: AfwatchWebhookStuck
+        expr: afwatch_webhook_backlog > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "The webhook's receiver is not taking alerts." }

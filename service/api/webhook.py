@@ -28,7 +28,6 @@ LONGEST_RETRY_S = 30.0
 LEASE_S = 6.0
 """Longer than a renewal's period and the store's time-out together."""
 RENEW_S = 1.0
-_CANCEL_S = 0.05
 _RELEASE_S = 0.5
 _MAX_ANSWER_BYTES = 64 * 1024
 
@@ -38,12 +37,6 @@ _UNKNOWN = "The store was emptied or replaced, so some messages may be missed."
 _Message: TypeAlias = AlertMessage | BedMessage | Reset
 
 logger = logging.getLogger(__name__)
-
-
-def _stop_if_cancelled() -> None:
-    """On Python 3.11, the store's client can swallow a cancellation that comes mid-write."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
 
 
 class Webhook:
@@ -74,7 +67,6 @@ class Webhook:
                     with suppress(StoreUnavailableError):
                         if place := await self._cursor.claim():
                             await self._send_while_leased(client, place)
-                    _stop_if_cancelled()
                     await asyncio.sleep(RENEW_S)
             finally:
                 with suppress(StoreUnavailableError, TimeoutError):
@@ -85,7 +77,6 @@ class Webhook:
         sending = asyncio.create_task(self._follow_log(client, place))
         try:
             while True:
-                _stop_if_cancelled()
                 await asyncio.wait([sending], timeout=RENEW_S)
                 if sending.done():
                     return sending.result()
@@ -93,8 +84,7 @@ class Webhook:
                 if renewed is None or renewed.epoch != place.epoch:
                     return None
         finally:
-            while sending.cancel():  # again, if it was swallowed
-                await asyncio.wait([sending], timeout=_CANCEL_S)
+            sending.cancel()
             await asyncio.gather(sending, return_exceptions=True)
 
     async def _follow_log(self, client: httpx.AsyncClient, place: Place) -> None:
@@ -102,7 +92,6 @@ class Webhook:
         while True:
             # Read again for each attempt, so that a patient who is erased meanwhile is not sent.
             message, reached = await self._next_after(position)
-            _stop_if_cancelled()
             if message is not None and not await self._deliver(client, message, place.epoch):
                 await asyncio.sleep(self._retry_s)
                 self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)

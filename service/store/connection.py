@@ -1,7 +1,7 @@
 """The connection to one server or a cluster, and what its failures mean."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from typing import Any, TypeAlias
 from urllib.parse import urlsplit
 
@@ -53,6 +53,22 @@ def as_dict(fields: Sequence[bytes]) -> dict[bytes, bytes]:
     return dict(zip(fields[::2], fields[1::2], strict=True))
 
 
+async def _answer(request: Awaitable[Any]) -> Any:
+    task = asyncio.current_task()
+    assert task is not None
+    n_cancels = task.cancelling()
+    try:
+        async with asyncio.timeout(TIMEOUT_S):
+            return await request
+    except _FAILURES as error:
+        raise StoreUnavailableError(explain(error)) from error
+    finally:
+        # On Python 3.11 the client can swallow a cancellation that comes in mid-write, and a
+        # polling loop would then never stop.
+        if task.cancelling() > n_cancels:
+            raise asyncio.CancelledError
+
+
 class Connection:
     def __init__(self, client: Redis | RedisCluster) -> None:
         self._client: Any = client
@@ -91,24 +107,16 @@ class Connection:
         return connection
 
     async def call(self, *command: str | bytes | int | float) -> Any:
-        try:
-            async with asyncio.timeout(TIMEOUT_S):
-                return await self._client.execute_command(*command)
-        except _FAILURES as error:
-            raise StoreUnavailableError(explain(error)) from error
+        return await _answer(self._client.execute_command(*command))
 
     async def try_each(self, commands: Sequence[Command]) -> list[Any]:
         """Send commands in one round trip. A command that is refused has its error as its reply."""
         if not commands:
             return []
-        try:
-            async with asyncio.timeout(TIMEOUT_S):
-                pipeline = self._client.pipeline(transaction=False)
-                for command in commands:
-                    pipeline.execute_command(*command)
-                return list(await pipeline.execute(raise_on_error=False))
-        except _FAILURES as error:
-            raise StoreUnavailableError(explain(error)) from error
+        pipeline = self._client.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        return list(await _answer(pipeline.execute(raise_on_error=False)))
 
     async def call_each(self, commands: Sequence[Command]) -> list[Any]:
         replies = await self.try_each(commands)

@@ -78,7 +78,8 @@ def test_composes_commands_run_a_ward_and_pass_their_health_checks(start, tmp_pa
 
             rules = (DEPLOY / "prometheus-rules.yml").read_text()
             metrics = api.http.get("/metrics").text
-            assert [name for name in re.findall(r"afwatch_\w+", rules) if name not in metrics] == []
+            absent = [name for name in re.findall(r"afwatch_\w+", rules) if name not in metrics]
+            assert absent == ["afwatch_webhook_backlog"]  # the webhook is off
             assert (ingest.stop(), api.stop()) == (0, 0)
         finally:
             redis.kill()

@@ -52,7 +52,9 @@ def test_a_replay_alerts_stores_what_analyze_writes_and_survives_a_restart(
         float(row["risk"]) if row["risk"] else None for row in rows(tmp_path / "201/windows.csv")
     ]
     assert any(risks)
-    assert [item["risk"] for item in before["risk"]] == pytest.approx(risks, rel=1e-4)
+    assert [item["risk"] for item in before["risk"]] == [
+        r and pytest.approx(r, rel=1e-4) for r in risks
+    ]
     episodes = sorted(rows(tmp_path / "201/episodes.csv"), key=lambda row: float(row["start_s"]))
     origin_s = seconds(before["risk"][0]["time"]) - 600
     assert [item["kind"] for item in before["episodes"]] == [row["kind"] for row in episodes]
