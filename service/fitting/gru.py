@@ -24,7 +24,7 @@ class Gru(NamedTuple):
 
 def random_gru(n_inputs: int, n_units: int, n_outputs: int, rng: np.random.Generator) -> Gru:
     def normal(*shape: int) -> Floats:
-        return (rng.standard_normal(shape) * 0.7 / np.sqrt(shape[-2])).astype(np.float32)
+        return rng.normal(0, 0.7 / shape[-2] ** 0.5, shape).astype(np.float32)
 
     bias = np.zeros((3, 1, n_units), np.float32)
     # Start the units with memories of 2 to 40 steps.

@@ -133,7 +133,7 @@ def _add_ectopics(series: Series, rng: np.random.Generator) -> Series:
     rr_s = series[:, RR_S]
     usual_s = float(np.median(rr_s))
     free_from = 0
-    for at in np.flatnonzero(rng.random(len(series) - 3) < rng.uniform(0.03, 0.45)):
+    for at in np.flatnonzero(rng.random(len(series) - 3) < rng.uniform(0.03, 0.45)).tolist():
         in_af = series[at, AF] > 0
         if at < free_from or (in_af and not ventricular):
             continue
