@@ -116,7 +116,7 @@ class RhythmDetector:
             self._start(fitting, self._switch.settled_s, beat, found)
 
     def _start(self, kind: EpisodeKind, start_s: float, beat: Beat, found: list[Event]) -> None:
-        findings = self._evidence.findings()
+        findings = self._evidence.findings(start_s)
         if kind is EpisodeKind.FLUTTER and self._atria is not None:
             # A flutter wave comes before each QRS as faithfully as a P wave.
             findings.pop("p_wave_likeness", None)

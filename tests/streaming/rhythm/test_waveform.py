@@ -51,6 +51,14 @@ def test_the_start_of_af_says_that_p_waves_are_absent():
     assert json.loads(json.dumps(evidence, allow_nan=False)) == evidence
 
 
+def test_the_evidence_leaves_out_the_sinus_beats_before_a_rapid_onset():
+    times_s = beat_times(sinus_rr(40), af_rr(30, mean_s=0.38))
+    samples = draw_ecg(times_s, p_waves_at=times_s[times_s < 40.5])
+    evidence = first_start(run_waveform(samples, RATE_HZ, beats_at(times_s))).evidence
+    assert evidence["p_waves"] in ("absent", "not assessed")
+    assert evidence["heart_rate_bpm"] > 130
+
+
 IRREGULAR_S = beat_times(sinus_rr(20), af_rr(120, mean_s=0.85))
 
 
