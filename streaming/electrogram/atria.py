@@ -85,8 +85,8 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
         if beats[b].state >= ACCEPTED and abs(peak.time - beats[b].time) < _NEAR_V:
             return bool(
                 peak.energy < (1.0 if weak else _CANCELLING_ERROR) * peak.cancelled
-                or peak.sharpness < least_sharpness
-                or peak.echo[SHARP] > (_ECHO_NEAR_V if weak or len(wires) > 2 else _ECHO_OF_ANY)
+                or peak.sharpness < least_sharpness * (2 if peak.echo[SHARP] > _ECHO_NEAR_V else 1)
+                or peak.echo[SHARP] > (_ECHO_NEAR_V if weak else _ECHO_OF_ANY)
             )
     return bool(
         peak.sharpness < min(least_sharpness, _LEAST_DISCRIMINANT) / 3

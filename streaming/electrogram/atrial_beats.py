@@ -146,6 +146,8 @@ class SinusModel:
         self._previous: AtrialBeat | None = None
         self._previous_aa_s = 0.0
         self._early_run = 0
+        self.may_have_missed = False
+        """Set after a V with no A: one may lie hidden in it, so the next AA is not learned."""
         self.cycle_s: float | None = None
         """The five-minute mean, or the last few beats' if faster: a quickening isn't ectopic."""
 
@@ -173,7 +175,8 @@ class SinusModel:
         on_time = aa_s is None or aa_s > _EARLY * max(self._previous_aa_s, self.cycle_s or 0.0)
         if on_time and beat.source in (Source.SINUS, Source.ECTOPIC):
             self._order.add(beat)
-        if aa_s is None or previous is None:
+        missed, self.may_have_missed = self.may_have_missed, False
+        if aa_s is None or previous is None or missed:
             return
         self._previous_aa_s = aa_s
         if beat.source is Source.SINUS and previous.source is Source.SINUS:

@@ -98,7 +98,7 @@ class BeatFormer:
             beat = unpaired.popleft()
             if beat.source is Source.ECTOPIC:
                 events.append(_premature(beat, now_s))
-            elif not beat.conducted and beat.time_s > self._last_v_s + _RETROGRADE_S:
+            elif not beat.conducted and beat.time_s > self._last_ectopic_v_s + _RETROGRADE_S:
                 self._unanswered_s = (self._unanswered_s[1], beat.time_s)
 
     def _take_atrial(self, beat: AtrialBeat, next_v_s: float, fibrillating: bool) -> None:
@@ -144,7 +144,7 @@ class BeatFormer:
     def _take_ventricular(self, event: VentricularEvent, now_s: float, fibrillating: bool) -> Beat:
         time_s = event.time_s
         rr_s = self._interval_s(time_s)
-        noisy = 0 < event.fit < _POOR_FIT and not fibrillating
+        noisy = event.usual and event.fit < _POOR_FIT and not fibrillating
         earlier_s, last_s = self._unanswered_s
         # Block recurs. One A alone more likely hid its V, and then this interval is two.
         noisy |= last_s > self._last_v_s and last_s - earlier_s > _BLOCK_S
@@ -168,6 +168,7 @@ class BeatFormer:
             beat.kind = BeatKind.VENTRICULAR
         if atrial is None and not rapid:
             self._last_ectopic_v_s = time_s
+            self._sinus.may_have_missed = True
         if rr_s is not None:
             self._rr_s.append(rr_s)
         self._last_v_s = time_s
