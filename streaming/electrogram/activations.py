@@ -116,6 +116,7 @@ class ActivationFinder:
             slide(self.traces, shift)
             self._peaks["time"] -= shift
             self._beats["time"] -= shift
+            self._wires["a_time"] -= shift
             self._origin += shift
             self.end = HISTORY
         self.end += HOP

@@ -25,6 +25,9 @@ _ECHO_OF_WEAK = 0.75
 _ECHO_OF_ANY = 0.92
 _LEAST_DISCRIMINANT = 4.0
 """Nine in ten of mitdb's ventricular ectopics are blunter than 2.4, and most A of 40 ms above 7."""
+_REFRACTORY = 120
+_LONG_CYCLE = 160
+_USUAL_SHARE = 0.45
 _MASK_REACH = 20
 _WIDE_MASK_REACH = 32
 _LEVEL_STEP = 0.15
@@ -86,6 +89,7 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
             return bool(
                 peak.energy < (1.0 if weak else _CANCELLING_ERROR) * peak.cancelled
                 or peak.sharpness < least_sharpness * (2 if peak.echo[SHARP] > _ECHO_NEAR_V else 1)
+                or _is_too_soon(wires, peaks, p)
                 or peak.echo[SHARP] > (_ECHO_NEAR_V if weak else _ECHO_OF_ANY)
             )
     return bool(
@@ -93,6 +97,21 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
         or (peak.sharpness < 1.5 * least_sharpness and peak.echo[BLUNT] > _ECHO_OF_ANY)
         or (weak and peak.echo[SHARP] > _ECHO_OF_WEAK)
         or (len(wires) > 2 and peak.echo[SHARP] > _ECHO_OF_ANY)
+    )
+
+
+@inner
+def _is_too_soon(wires: Records, peaks: Records, p: int) -> bool:
+    """After a long cycle the atrium stays refractory for longer. Only the usual A is let by, as
+    it may be the flutter wave that keeps step with each V."""
+    peak = peaks[p]
+    wire = wires[peak.wire]
+    usual = (
+        _USUAL_SHARE < peak.energy / (wire.a_energy + 1e-6) < 1 / _USUAL_SHARE
+        and peak.sharpness > _USUAL_SHARE * wire.a_sharpness
+    )
+    return bool(
+        0 < peak.time - wire.a_time < _REFRACTORY and wire.a_cycle > _LONG_CYCLE and not usual
     )
 
 
@@ -143,7 +162,7 @@ def _adopt(traces: Floats, wires: Records, peaks: Records, p: int) -> None:
         traces[ATRIAL, peak.wire, at] = np.float32(1)
     if wire.a_age > PATIENCE_HOPS and peak.contrast >= CLEAR_CONTRAST:
         wire.a_energy = 0.0  # learn it afresh
-    wire.a_age = 0
+    wire.a_age, wire.a_cycle, wire.a_time = 0, abs(peak.time - wire.a_time), peak.time
     if peak.contrast >= _ACCOMPANIED_CONTRAST:
         wire.a_energy = _follow(wire.a_energy, peak.energy)
         wire.a_sharpness = _follow(wire.a_sharpness, peak.sharpness)

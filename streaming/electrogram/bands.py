@@ -13,7 +13,7 @@ def _low_pass(cutoff_hz: float, length: int) -> Table:
 
 
 def _rest_of(taps: Table) -> Table:
-    return np.eye(len(taps))[len(taps) // 2] - taps
+    return np.asarray(np.eye(len(taps))[len(taps) // 2] - taps)
 
 
 _WITHOUT_T_WAVES = _rest_of(np.bartlett(57) / np.bartlett(57).sum())

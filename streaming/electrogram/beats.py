@@ -35,6 +35,7 @@ _SHORTEST_COUPLING_S = 0.18
 _ON_TIME = 0.88
 _ACTIVE_S = 2.5
 _HIDDEN_BY_V_S = 0.12
+_DOUBLED = 1.8
 _BLOCK_S = 6.0
 _POOR_FIT = 0.45
 
@@ -146,8 +147,10 @@ class BeatFormer:
         rr_s = self._interval_s(time_s)
         noisy = event.usual and event.fit < _POOR_FIT and not fibrillating
         earlier_s, last_s = self._unanswered_s
-        # Block recurs. One A alone more likely hid its V, and then this interval is two.
-        noisy |= last_s > self._last_v_s and last_s - earlier_s > _BLOCK_S
+        doubled = rr_s and self._rr_s and not fibrillating and rr_s > _DOUBLED * middle(self._rr_s)
+        # Block recurs. One long interval alone more likely hides an A and a V that met.
+        if doubled or last_s > self._last_v_s:
+            noisy |= time_s - earlier_s > _BLOCK_S
         beat = Beat(time_s, now_s, BeatKind.NORMAL, rr_s, noisy)
         rapid = fibrillating or self._rapid >= _RAPID_BEATS
         paced = self._spike_before(time_s, _V_CAPTURE_S)

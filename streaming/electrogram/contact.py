@@ -10,6 +10,8 @@ _SURE_FIT = 0.72
 _CONTACT_FIT = 0.65
 """The running fit below which one wire is showing noise. More wires are asked less."""
 _CONFIRMED_BEATS = 3
+_ESTABLISHED_BEATS = 60
+"""A shape seen this often is still believed when AF spoils its fit."""
 _LOST_S = 3.0
 _A_WINDOW_S = 4.0
 _PLAIN_CONTRAST = 60.0
@@ -39,7 +41,8 @@ class Contact:
         self._usual_fit += (fit - self._usual_fit) / min(self._matches + 1, _MEMORY_BEATS)
         self.strictness = max(_LEAST_STRICTNESS, _USUAL_FIT_SHARE * self._usual_fit)
         a_s = self._any_a_s if time_s < self.held_until_s else self._plain_a_s[0]
-        with_atria = a_s > time_s - _A_WINDOW_S and self._usual_fit > self._least_usual_fit
+        credible = self._usual_fit > self._least_usual_fit or seen >= _ESTABLISHED_BEATS
+        with_atria = a_s > time_s - _A_WINDOW_S and credible
         sure = min(fit, self._usual_fit) > _SURE_FIT and seen >= _CONFIRMED_BEATS
         if with_atria or sure:
             self.held_until_s = max(self.held_until_s, time_s + _LOST_S)

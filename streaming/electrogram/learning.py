@@ -63,7 +63,7 @@ def find_first_shape(
     measure_energy(whole, work, ENERGY_REACH, stop + matching.REACH)
     energy = whole[ENERGY : ENERGY + 2]
     sample = np.sort(energy[..., start:stop:5])
-    quiet = sample[..., sample.shape[-1] // 10] + _LEAST_NOISE
+    quiet = sample[..., sample.shape[-1] // 10].astype(np.float64) + _LEAST_NOISE
     ranked = []
     for at in _common_peaks(energy[BLUNT] / quiet[BLUNT, :, None], start, stop):
         if energy[BLUNT, :, at].max() < least_energy:
@@ -87,7 +87,7 @@ def find_first_shape(
 def _common_peaks(contrast: Table, start: int, stop: int) -> list[int]:
     """Peaks of the geometric mean over wires, which favours what they all show at once."""
     common = np.log(contrast[:, start:stop] + 1).mean(axis=0)
-    peaks = []
+    peaks: list[int] = []
     rising = np.diff(common) > 0
     tops = np.flatnonzero(rising[:-1] & ~rising[1:]) + 1
     for at in tops[np.argsort(-common[tops])].tolist():

@@ -82,7 +82,7 @@ def noise_floor(band: Floats, at: int) -> float:
             total = np.float32(0)
             for near in range(len(source)):
                 total += source[near] * source[near]
-            quietest = min(quietest, total / _BLOCK)
+            quietest = min(quietest, float(total) / _BLOCK)
         floor = max(floor, quietest)
     return floor
 

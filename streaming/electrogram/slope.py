@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streaming.electrogram.lean import kernel
-from streaming.electrogram.spikes import is_spike, spike_reach
+from streaming.electrogram.spikes import QUIET_REACHES, is_spike, spike_reach
 from streaming.electrogram.traces import (
     FAULT,
     GOOD,
@@ -156,7 +156,7 @@ def _cut_spikes(
     """Zero the steps across each spike, and list those of this hop after `spikes[0]`."""
     alone_will_do = per_grid * GRID_HZ >= _RESOLVES_SPIKES_HZ
     found = 0
-    for row in range(2 * reach, len(raw) - 2 * reach):
+    for row in range(QUIET_REACHES * reach, len(raw) - 2 * reach):
         abrupt = False
         for wire in range(raw.shape[1]):
             abrupt |= abs(raw[row, wire] - raw[row - reach, wire]) > _SPIKE_STEP_UV

@@ -14,6 +14,7 @@ _ONE_SIDED_SHARE = 0.18
 """Even a lopsided A has a second lobe larger than this."""
 _WIGGLE = 0.07
 """Polarisation dies away smoothly, where a notched A goes on."""
+QUIET_REACHES = 5
 
 _NONE, _NARROW, _ONE_SIDED = 0, 1, 2
 
@@ -59,4 +60,7 @@ def _shape(raw: NDArray[np.float32], wire: int, at: int, reach: int) -> int:
         wiggle = abs(raw[at + offset, wire] - raw[at + offset - 1, wire]) if offset > reach else 0.0
         if (-share if within else abs(share)) > _ONE_SIDED_SHARE or wiggle > _WIGGLE * abs(height):
             shape = _NARROW
+    for row in range(at - QUIET_REACHES * reach, at - 2 * reach):
+        if abs(raw[row + 1, wire] - raw[row, wire]) > _ONE_SIDED_SHARE * abs(height):
+            shape = _NARROW  # the last lobe of a fractionated A
     return shape

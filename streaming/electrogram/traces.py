@@ -57,6 +57,8 @@ WIRE = record(
         ("weight", np.float64),  # how well it could show the shape being matched, 0..1
         ("a_energy", np.float64),  # sharp, of the usual A; 0 until one is seen
         ("a_sharpness", np.float64),  # its sharp over its blunt energy
+        ("a_time", np.float64),  # of the last A
+        ("a_cycle", np.float64),  # from the one before it
         ("a_age", np.int64),  # hops since the last A
     ]
 )

@@ -17,7 +17,7 @@ _LONGEST_CYCLE_S = 3.0
 _RESUMING_BEATS = 3
 _STEADY_BEATS = 12
 """After this many well-matched beats in a row, these wires are known to show the ventricles."""
-_GOOD_FIT = 0.6
+_GOOD_FIT = 0.7
 
 
 class Usability:
