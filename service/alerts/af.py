@@ -47,6 +47,7 @@ class AfAlerts:
         self._last_run_s = 0.0
         self._settled_s = 0.0
         self._rate_checked_s = float("-inf")
+        self._rapid_raised_s = 0.0
 
     def started(self, event: EpisodeStart) -> Iterator[AlertRaised | AlertChanged]:
         # A late-known start may lie after the moment at which the spell was already over.
@@ -121,7 +122,10 @@ class AfAlerts:
     def _check_rate(self, through_s: float, now_s: float) -> Iterator[AlertRaised | AlertChanged]:
         settings = self._settings
         if AlertKind.AF_RAPID in self._active:
-            rate_bpm = self.heart_rate.between_bpm(now_s - settings.end_after_s, now_s)
+            # The span must lie after the alert, or the slow beats before it would clear it at once.
+            since_s = now_s - settings.end_after_s
+            is_due = since_s >= self._rapid_raised_s
+            rate_bpm = self.heart_rate.between_bpm(since_s, now_s) if is_due else None
             if rate_bpm is not None and rate_bpm < settings.rapid_over_bpm - _RAPID_HYSTERESIS_BPM:
                 yield from self._clear((AlertKind.AF_RAPID,), through_s, now_s)
         elif self._run_s(through_s) >= settings.rapid_after_s:
@@ -130,6 +134,7 @@ class AfAlerts:
             ends_s = (now_s, now_s - third_s, now_s - 2 * third_s)
             rates_bpm = (self.heart_rate.between_bpm(end_s - third_s, end_s) for end_s in ends_s)
             if all(rate is not None and rate > settings.rapid_over_bpm for rate in rates_bpm):
+                self._rapid_raised_s = now_s
                 how = f"with a rapid ventricular rate for {_spoken(settings.rapid_after_s)}"
                 yield self._raise(AlertKind.AF_RAPID, how, through_s, now_s)
 

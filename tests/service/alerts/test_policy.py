@@ -86,6 +86,11 @@ def test_rapid_needs_both_af_and_the_rate(rate_bpm, af, expected):
     assert kinds.count("af_rapid") == expected
 
 
+def test_rapid_af_after_a_slow_sinus_rhythm_sounds_once():
+    alerts = play(600, af=[(200, 600)], rate_bpm=lambda t: 140 if t > 200 else 60)
+    assert [kind for kind, _ in raised(alerts)] == ["af_onset", "af_rapid"]
+
+
 def test_a_fast_half_minute_is_not_rapid_af():
     alerts = play(300, af=[(0, 300)], rate_bpm=lambda t: 200 if 100 < t < 130 else 100)
     assert [kind for kind, _ in raised(alerts)] == ["af_onset"]
