@@ -25,7 +25,7 @@ _ECHO_OF_WEAK = 0.75
 _ECHO_OF_ANY = 0.92
 _LEAST_DISCRIMINANT = 4.0
 """Nine in ten of mitdb's ventricular ectopics are blunter than 2.4, and most A of 40 ms above 7."""
-_REFRACTORY = 120
+_REFRACTORY = 95
 _LONG_CYCLE = 160
 _USUAL_SHARE = 0.45
 _MASK_REACH = 20

@@ -137,9 +137,10 @@ class BeatFormer:
             return False
         if time_s - self._last_a_s < _SHORTEST_COUPLING_S:
             return True
-        if beat.clearest < PLAIN_CONTRAST or (len(wires) > 1 and beat.last_s - time_s < _ECHO_S):
-            return True
         hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
+        echoed = len(wires) > 1 and beat.last_s - time_s < _ECHO_S
+        if beat.clearest < PLAIN_CONTRAST or (echoed and not hidden):
+            return True
         return witnesses > len(wires) and not (hidden and beat.clearest > 3 * PLAIN_CONTRAST)
 
     def _take_ventricular(self, event: VentricularEvent, now_s: float, fibrillating: bool) -> Beat:
