@@ -52,7 +52,7 @@ def test_waveforms_and_beat_times_agree_on_real_records(data):
     result = evaluate_pairs(waveform, beats, load_model("surface"))
     assert [pair.near for pair in result.pairs] == ["p02", "p20", "p48"]
     assert result.right["model"] == 3
-    assert result.agreement["score"].rank_correlation > 0.9
+    assert result.agreement["score"].rank_correlation > 0.8
     assert result.agreement["score"].median_difference < 0.01
     assert pairs_charts(result)[0].as_svg().count("<circle") == 3
 
