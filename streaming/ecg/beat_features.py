@@ -3,7 +3,6 @@
 import numpy as np
 
 from streaming.ecg.families import lead_fit, steepness_of, width_of
-from streaming.ecg.routine import inner_routine, routine
 from streaming.ecg.vectors import (
     RATE_HZ,
     TINY,
@@ -15,6 +14,7 @@ from streaming.ecg.vectors import (
     dot,
     log_ratio,
 )
+from streaming.kernel import inner_routine, routine
 
 # Where each group starts among the network's inputs.
 NEXT_AT, TIMING_AT, QRS_AT, P_AT, FAMILY_AT = 0, 4, 21, 37, 46

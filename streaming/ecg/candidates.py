@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from streaming.ecg.conditioning import is_moving
 from streaming.ecg.network import INPUTS, evaluate
-from streaming.ecg.routine import inner_routine, routine
 from streaming.ecg.state import LOOK_AHEAD, MAX_PENDING, SHAPE_LEAD_IN, TICK
 from streaming.ecg.templates import best_match, heights, load_stretch, match
 from streaming.ecg.vectors import (
@@ -19,6 +18,7 @@ from streaming.ecg.vectors import (
     log_ratio,
     read_between,
 )
+from streaming.kernel import inner_routine, routine
 
 _BODY_SHARE = 0.2  # of the joint envelope: joins the two slopes of a wide beat into one peak
 _RECENT_CLUTTER_DECAY, _LASTING_CLUTTER_DECAY = 0.95, 0.992  # a tick: 1.3 s and 8 s

@@ -37,11 +37,10 @@ from streaming.ecg.families import (
 from streaming.ecg.network import ACTIVITY, INPUTS, NO_LOG, evaluate
 from streaming.ecg.pacing import CLEAR_PULSE, SMEARED_PULSE, find_pulse
 from streaming.ecg.qrs import LONGEST_WAIT, QrsFinder
-from streaming.ecg.routine import routine
 from streaming.ecg.state import BEAT, FINDING, MAX_FINDINGS, TICK
 from streaming.ecg.vectors import RATE_HZ, Record, Records, log_ratio
 from streaming.events import BeatKind
-from streaming.kernel import kernel
+from streaming.kernel import kernel, routine
 
 KINDS = (
     BeatKind.NORMAL,

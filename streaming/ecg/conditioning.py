@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from streaming.ecg.routine import inner_routine, routine
 from streaming.ecg.vectors import RATE_HZ, RING, TINY, WRAP, Record, Records, cubic_weights
 from streaming.filters import Sections, butterworth
+from streaming.kernel import inner_routine, routine
 from streaming.samples import Samples
 
 # Bits of a lead's `status`.

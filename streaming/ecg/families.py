@@ -5,8 +5,8 @@ Nothing in this file depends on the class that a beat is given, so a wrong class
 
 import numpy as np
 
-from streaming.ecg.routine import inner_routine, routine
 from streaming.ecg.vectors import TINY, Record, Records, Vector, blend, dot, read_between
+from streaming.kernel import inner_routine, routine
 
 N_FAMILIES = 8
 QRS_LENGTH, QRS_LEAD_IN = 32, 12  # from 96 ms before the marker to 160 ms after

@@ -2,8 +2,8 @@
 
 import math
 
-from streaming.ecg.routine import routine
 from streaming.ecg.vectors import RATE_HZ, TINY, WRAP, Record, Records
+from streaming.kernel import routine
 
 FIBRILLATION_WINDOW = 2 * RATE_HZ
 _SLOWEST_HZ, _FASTEST_HZ = 2.6, 9.0

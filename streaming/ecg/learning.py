@@ -7,7 +7,6 @@ background and comes again, alike in form and height, which noise and hum do not
 import numpy as np
 
 from streaming.ecg.conditioning import is_moving
-from streaming.ecg.routine import routine
 from streaming.ecg.state import LOOK_AHEAD, MAX_LEARNING_PEAKS, SHAPE_LEAD_IN, SHAPE_LENGTH, SHAPES
 from streaming.ecg.templates import heights, teach
 from streaming.ecg.vectors import (
@@ -21,6 +20,7 @@ from streaming.ecg.vectors import (
     read_between,
     vertex,
 )
+from streaming.kernel import routine
 
 LEARNING_WINDOW = 680
 """Samples. Holds three beats at 25 a minute."""

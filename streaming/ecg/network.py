@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streaming.ecg import class_weights, qrs_weights
-from streaming.ecg.routine import routine
 from streaming.ecg.vectors import Record, Records, dot
+from streaming.kernel import routine
 
 INPUTS, FIRST, SECOND, OUTPUTS = 56, 32, 16, 3
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from streaming.ecg.conditioning import SPIKE
-from streaming.ecg.routine import routine
 from streaming.ecg.vectors import TINY, WRAP, Record
+from streaming.kernel import routine
 
 NO_PULSE, SMEARED_PULSE, CLEAR_PULSE = range(3)
 

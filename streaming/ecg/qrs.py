@@ -25,7 +25,6 @@ from streaming.ecg.quality import (
     watch_for_loss,
     watch_for_return,
 )
-from streaming.ecg.routine import routine
 from streaming.ecg.sequence import (
     REFRACTORY,
     drop_first,
@@ -37,7 +36,7 @@ from streaming.ecg.state import BEAT, LEAD, LOOK_AHEAD, QRS_STATE, TICK
 from streaming.ecg.templates import SAME_SHAPE_FIT, absorb
 from streaming.ecg.vectors import RATE_HZ, Record, Records
 from streaming.errors import InputError
-from streaming.kernel import kernel
+from streaming.kernel import kernel, routine
 from streaming.samples import Samples
 
 LOWEST_RATE_HZ = 50.0

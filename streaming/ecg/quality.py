@@ -2,7 +2,6 @@
 
 from streaming.ecg.conditioning import FAR_OUT, MISSING, STILL, count_status
 from streaming.ecg.fibrillation import FIBRILLATION_WINDOW, is_oscillating
-from streaming.ecg.routine import routine
 from streaming.ecg.state import (
     FIBRILLATION_END,
     FIBRILLATION_START,
@@ -12,6 +11,7 @@ from streaming.ecg.state import (
     TICK,
 )
 from streaming.ecg.vectors import RATE_HZ, WRAP, Record, Records
+from streaming.kernel import routine
 
 CAUSES = ("no_beats", "missing", "flat", "railed", "noise")
 _NO_BEATS, _MISSING, _FLAT, _RAILED, _NOISE = range(len(CAUSES))

@@ -7,9 +7,9 @@ timing, and no beat is added or dropped for being early or late.
 
 import numpy as np
 
-from streaming.ecg.routine import inner_routine, routine
 from streaming.ecg.state import LOOK_AHEAD, RR_BINS
 from streaming.ecg.vectors import RATE_HZ, Record
+from streaming.kernel import inner_routine, routine
 
 REFRACTORY = 0.19 * RATE_HZ
 _BIN = 3.0  # samples

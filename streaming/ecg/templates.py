@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from streaming.ecg.routine import routine
 from streaming.ecg.state import LAGS, MAX_LAG, SHAPE_LEAD_IN, SHAPE_LENGTH, SHAPES
 from streaming.ecg.vectors import (
     TINY,
@@ -16,6 +15,7 @@ from streaming.ecg.vectors import (
     read_between,
     vertex,
 )
+from streaming.kernel import routine
 
 SAME_SHAPE_FIT = 0.8
 _MAIN_SHAPE_BONUS = 0.04  # so that a near copy of the main template doesn't take its beats

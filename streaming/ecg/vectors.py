@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.ecg.routine import inner_routine, routine
+from streaming.kernel import inner_routine, routine
 
 Vector: TypeAlias = NDArray[np.float32]
 

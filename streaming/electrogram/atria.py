@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.pending import ACCEPTED, FREE, LABELLED, NEW
 from streaming.electrogram.traces import ATRIAL, BLUNT, SHARP, Floats, Records, Table
+from streaming.kernel import lean_kernel, routine
 
 CLEAR_CONTRAST = 30.0
 """The peaks of muscle noise seldom reach this."""
@@ -35,7 +35,7 @@ PATIENCE_HOPS = 12
 _LEVEL_DECAY = 0.85
 
 
-@inner
+@routine
 def discriminant(wires: Records, w: int) -> float:
     """On this wire, a peak less sharp than this may be a V.
 
@@ -46,7 +46,7 @@ def discriminant(wires: Records, w: int) -> float:
     return float(max(min(above_v, wire.a_sharpness / 2.5), 0.5) if wire.a_sharpness else above_v)
 
 
-@kernel
+@lean_kernel
 def label_peaks(
     traces: Floats, wires: Records, peaks: Records, beats: Records, until: int, out: Table
 ) -> int:
@@ -79,7 +79,7 @@ def label_peaks(
     return found
 
 
-@inner
+@routine
 def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> bool:
     peak = peaks[p]
     least_sharpness = discriminant(wires, peak.wire)
@@ -100,7 +100,7 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
     )
 
 
-@inner
+@routine
 def _is_too_soon(wires: Records, peaks: Records, p: int) -> bool:
     """After a long cycle the atrium stays refractory for longer. Only the usual A is let by, as
     it may be the flutter wave that keeps step with each V."""
@@ -115,7 +115,7 @@ def _is_too_soon(wires: Records, peaks: Records, p: int) -> bool:
     )
 
 
-@inner
+@routine
 def _stands_out(wires: Records, peaks: Records, p: int, beats: Records) -> bool:
     """A strong global event vouches for a weak wire. Anything else must speak for itself."""
     peak = peaks[p]
@@ -146,13 +146,13 @@ def _stands_out(wires: Records, peaks: Records, p: int, beats: Records) -> bool:
     return bool(peak.contrast >= CLEAR_CONTRAST and share >= least_share)
 
 
-@inner
+@routine
 def _clipped_share(energy: float, usual: float) -> float:
     """Of the wire's usual A. Clipped, so that no wire dwarfs the others."""
     return energy / usual if energy < usual else 1.0
 
 
-@inner
+@routine
 def _adopt(traces: Floats, wires: Records, peaks: Records, p: int) -> None:
     peak = peaks[p]
     wire = wires[peak.wire]
@@ -168,7 +168,7 @@ def _adopt(traces: Floats, wires: Records, peaks: Records, p: int) -> None:
         wire.a_sharpness = _follow(wire.a_sharpness, peak.sharpness)
 
 
-@inner
+@routine
 def _follow(usual: float, value: float) -> float:
     """A step towards the value. It rises faster than it falls, so small strays count for little."""
     return usual * (1 + _LEVEL_STEP * (min(max(value / usual, 0.5), 3.0) - 1)) if usual else value

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.slope import SLOPE_LAG
 from streaming.electrogram.traces import ENERGY, GRID_HZ, RESIDUE, SLOPE, Floats, Table
+from streaming.kernel import lean_kernel, routine
 
 
 def _low_pass(cutoff_hz: float, length: int) -> Table:
@@ -34,7 +34,7 @@ BANDS_LAG = SLOPE_LAG + _BAND_REACH
 ENERGY_REACH = len(ENERGY_TAPS) // 2
 
 
-@kernel
+@lean_kernel
 def split_bands(traces: Floats, start: int, stop: int) -> None:
     for band in range(2):
         for wire in range(traces.shape[1]):
@@ -45,7 +45,7 @@ def split_bands(traces: Floats, start: int, stop: int) -> None:
                 residue[at] = out[at]
 
 
-@kernel
+@lean_kernel
 def measure_energy(traces: Floats, work: Floats, start: int, stop: int) -> None:
     squares = work[0, : stop - start + 2 * ENERGY_REACH]
     for band in range(2):
@@ -56,7 +56,7 @@ def measure_energy(traces: Floats, work: Floats, start: int, stop: int) -> None:
             smooth(squares, ENERGY_TAPS, traces[ENERGY + band, wire, start:stop])
 
 
-@inner
+@routine
 def smooth(source: Floats, taps: Floats, out: Floats) -> None:
     """Apply symmetric taps, odd in number. `source` starts half of their length before `out`."""
     reach = len(taps) // 2

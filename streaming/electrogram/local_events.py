@@ -3,7 +3,6 @@
 import numpy as np
 
 from streaming.electrogram.bands import ENERGY_REACH, ENERGY_TAPS, smooth
-from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.pending import FREE, NEW
 from streaming.electrogram.quality import FLOOR_REACH, noise_floor, wander_gain
 from streaming.electrogram.traces import (
@@ -19,6 +18,7 @@ from streaming.electrogram.traces import (
     Records,
     peak_near,
 )
+from streaming.kernel import lean_kernel, routine
 
 PEAK_REACH = 32
 """Atrial muscle can't fire twice in 64 ms, even in AF."""
@@ -37,7 +37,7 @@ _HISS_HANDICAP = 2.0
 """Noise in a narrower band has taller peaks for the same floor."""
 
 
-@kernel
+@lean_kernel
 def find_peaks(
     traces: Floats, wires: Records, peaks: Records, work: Floats, least_energy: float, stop: int
 ) -> None:
@@ -58,7 +58,7 @@ def find_peaks(
                 _measure(traces, wires, w, at, peaks, place, work)
 
 
-@inner
+@routine
 def _measure(
     traces: Floats, wires: Records, w: int, at: int, peaks: Records, place: int, work: Floats
 ) -> None:
@@ -82,7 +82,7 @@ def _measure(
         peak.downslope = max(peak.downslope, -traces[SLOPE, w, near])
 
 
-@inner
+@routine
 def _echo(residue: Floats, wires: Records, w: int, at: int) -> float:
     total, others = 0.0, 0
     own = residue[w, at - _ECHO_REACH : at + _ECHO_REACH + 1]
@@ -100,7 +100,7 @@ def _echo(residue: Floats, wires: Records, w: int, at: int) -> float:
     return total / max(others, 1)
 
 
-@inner
+@routine
 def _contrast_without_hiss(band: Floats, at: int, work: Floats) -> float:
     """The paper's local low-pass: a wide A stands out better without the highest frequencies."""
     smoothed = work[0, : 2 * FLOOR_REACH]
@@ -111,7 +111,7 @@ def _contrast_without_hiss(band: Floats, at: int, work: Floats) -> float:
     return energy / (_HISS_HANDICAP * noise_floor(smoothed, len(smoothed) // 2) + 1e-6)
 
 
-@inner
+@routine
 def _half_energy(energy: Floats, at: int) -> float:
     """The time marker: where half of the energy around this peak has passed."""
     level = _MARKER_SHARE * energy[at]

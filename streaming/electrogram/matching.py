@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from streaming.electrogram.lean import inner
 from streaming.electrogram.traces import (
     ATRIAL,
     BLUNT,
@@ -20,6 +19,7 @@ from streaming.electrogram.traces import (
     Floats,
     Records,
 )
+from streaming.kernel import routine
 
 REACH = 48
 WIDTH = 2 * REACH + 1
@@ -39,7 +39,7 @@ _MEMORY_BEATS = 12
 _FADE = 6
 
 
-@inner
+@routine
 def find_matches(
     traces: Floats,
     wires: Records,
@@ -79,7 +79,7 @@ def find_matches(
     return found
 
 
-@inner
+@routine
 def _coarse_fit(
     traces: Floats, wires: Records, shape: Floats, start: int, fit: Floats, pooled: Floats
 ) -> None:
@@ -106,7 +106,7 @@ def _coarse_fit(
             fit[at] = 0
 
 
-@inner
+@routine
 def _refine(traces: Floats, wires: Records, shape: Floats, at: int) -> tuple[float, float]:
     """Climb to the best fit in both bands, and place its peak between samples."""
     best, here, before, after = at, -np.inf, -np.inf, -np.inf
@@ -123,7 +123,7 @@ def _refine(traces: Floats, wires: Records, shape: Floats, at: int) -> tuple[flo
     return (best + (after - before) / (2 * bend) if bend < np.inf else float(best)), here
 
 
-@inner
+@routine
 def _fit(traces: Floats, wires: Records, shape: Floats, at: int) -> float:
     total = 0.0
     for w in range(len(wires)):
@@ -136,7 +136,7 @@ def _fit(traces: Floats, wires: Records, shape: Floats, at: int) -> float:
     return total
 
 
-@inner
+@routine
 def band_fit(source: Floats, wanted: Floats) -> tuple[float, float]:
     """The fit in one band of one wire, and the shape's mean energy there."""
     fit = mass = energy = np.float32(0)
@@ -150,7 +150,7 @@ def band_fit(source: Floats, wanted: Floats) -> tuple[float, float]:
     return float(fit / (mass + tiny)), float(3 * energy / WIDTH)
 
 
-@inner
+@routine
 def cancel(traces: Floats, shape: Floats, time: float) -> None:
     """Subtract the shape from the residue, scaled on each wire by the samples free of any A."""
     first = int(time) - REACH
@@ -171,7 +171,7 @@ def cancel(traces: Floats, shape: Floats, time: float) -> None:
                 traces[RESIDUE + band, wire, first + tap] -= fade * gain * expected
 
 
-@inner
+@routine
 def learn(traces: Floats, shape: Floats, time: float) -> None:
     """Average a beat into a shape, except under an A.
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.traces import (
     FAULT,
     FLAT,
@@ -17,6 +16,7 @@ from streaming.electrogram.traces import (
     Records,
     peak_near,
 )
+from streaming.kernel import lean_kernel, routine
 
 _BLOCK = 20
 _BLOCKS = 8
@@ -40,7 +40,7 @@ class Floors:
     """A wire whose slope stays under this is flat."""
 
 
-@kernel
+@lean_kernel
 def judge_wires(traces: Floats, wires: Records, centre: int, disconnected: float) -> int:
     """Update each wire's fault and noise for the hop around `centre`.
 
@@ -70,7 +70,7 @@ def judge_wires(traces: Floats, wires: Records, centre: int, disconnected: float
     return GOOD if readable else reason
 
 
-@inner
+@routine
 def noise_floor(band: Floats, at: int) -> float:
     """The energy of the quietest 40 ms on the noisier side, so that a burst's edge counts."""
     floor = 0.0
@@ -87,7 +87,7 @@ def noise_floor(band: Floats, at: int) -> float:
     return floor
 
 
-@inner
+@routine
 def wander_gain(traces: Floats, wire: int, at: int) -> float:
     """The paper's equation 14, held to 0..1, on the baseline's shift across 250 ms."""
     shift_uv = 0.0

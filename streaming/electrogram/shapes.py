@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streaming.electrogram.lean import inner
 from streaming.electrogram.matching import COUNT, REACH
 from streaming.electrogram.traces import BLUNT, SHARP, Floats, Records, record
+from streaming.kernel import routine
 
 MOST_SHAPES = 4
 SHAPE = record(
@@ -31,7 +31,7 @@ def add_shape(library: Records, shapes: Floats, wires: Records, shape: Floats) -
     measure(library, shapes, place, wires)
 
 
-@inner
+@routine
 def commonest(library: Records) -> int:
     """-1 when there is none."""
     best = -1
@@ -41,7 +41,7 @@ def commonest(library: Records) -> int:
     return best
 
 
-@inner
+@routine
 def make_room(library: Records, shapes: Floats) -> int:
     """Blank the place of the shape that will be missed least, and return it."""
     keep, spare = commonest(library), -1
@@ -56,7 +56,7 @@ def make_room(library: Records, shapes: Floats) -> int:
     return spare
 
 
-@inner
+@routine
 def measure(library: Records, shapes: Floats, k: int, wires: Records) -> None:
     """Bring a shape's energy up to date, and the wires' too if it is the commonest."""
     usual = k == commonest(library)
@@ -72,7 +72,7 @@ def measure(library: Records, shapes: Floats, k: int, wires: Records) -> None:
             wires[w].v_energy[SHARP] = sharp / _ENERGY_SPAN
 
 
-@inner
+@routine
 def centre(shape: Floats, work: Floats) -> bool:
     """Move a young shape, if need be, to put its time marker at the middle of its energy."""
     planes, wires, width = shape.shape
@@ -94,7 +94,7 @@ def centre(shape: Floats, work: Floats) -> bool:
     return True
 
 
-@inner
+@routine
 def are_alike(one: Floats, other: Floats) -> bool:
     """Whether their blunt bands correlate, at any shift, where both are known."""
     for shift in range(-_LIKENESS_SHIFT, _LIKENESS_SHIFT + 1, 2):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streaming.electrogram.lean import kernel
 from streaming.electrogram.spikes import QUIET_REACHES, is_spike, spike_reach
 from streaming.electrogram.traces import (
     FAULT,
@@ -19,6 +18,7 @@ from streaming.electrogram.traces import (
     Table,
 )
 from streaming.events import Side
+from streaming.kernel import lean_kernel
 from streaming.samples import Samples
 
 SLOPE_LAG = 25
@@ -118,7 +118,7 @@ def _smoothing_taps(rate_hz: float) -> Floats:
     return scaled
 
 
-@kernel
+@lean_kernel
 def _difference(raw: Samples, rate_hz: float, steps: Floats, states: Floats) -> None:
     longest_gap, rail = int(_BRIDGED_GAP_S * rate_hz), int(_RAIL_S * rate_hz)
     for wire in range(raw.shape[1]):
@@ -142,7 +142,7 @@ def _difference(raw: Samples, rate_hz: float, steps: Floats, states: Floats) -> 
             states[wire, row] = state
 
 
-@kernel
+@lean_kernel
 def _cut_spikes(
     raw: Samples,
     steps: Floats,
@@ -173,7 +173,7 @@ def _cut_spikes(
     return found
 
 
-@kernel
+@lean_kernel
 def _resample(
     steps: Floats,
     states: Floats,
@@ -197,7 +197,7 @@ def _resample(
             traces[FAULT, wire, start + at] = states[wire, whole]
 
 
-@kernel
+@lean_kernel
 def _clean(
     traces: Floats, start: int, first: int, hum: Table, tails: Table, spikes: Table, found: int
 ) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.electrogram.lean import inner
+from streaming.kernel import routine
 
 _LEAST_SPIKE_UV = 250.0
 _LEAST_ECHO_UV = 60.0
@@ -24,7 +24,7 @@ def spike_reach(rate_hz: float) -> int:
     return max(2, round(0.0025 * rate_hz))
 
 
-@inner
+@routine
 def is_spike(
     raw: NDArray[np.float32], at: int, reach: int, both_sides: bool, alone_will_do: bool
 ) -> bool:
@@ -46,7 +46,7 @@ def is_spike(
     return both_sides and narrow == wires and wires >= 2 and tallest >= _LEAST_SPIKE_UV
 
 
-@inner
+@routine
 def _shape(raw: NDArray[np.float32], wire: int, at: int, reach: int) -> int:
     base = raw[at - reach, wire]
     height = raw[at, wire] - base

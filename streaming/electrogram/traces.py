@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.electrogram.lean import inner, kernel
+from streaming.kernel import lean_kernel, routine
 
 Floats: TypeAlias = NDArray[np.float32]
 Table: TypeAlias = NDArray[np.float64]
@@ -64,7 +64,7 @@ WIRE = record(
 )
 
 
-@kernel
+@lean_kernel
 def slide(traces: Floats, shift: int) -> None:
     for plane in range(PLANES):
         for wire in range(traces.shape[1]):
@@ -79,7 +79,7 @@ def slide(traces: Floats, shift: int) -> None:
                 spare[at] = 0
 
 
-@inner
+@routine
 def peak_near(traces: Floats, plane: int, wire: int, at: int, reach: int) -> float:
     peak = np.float32(0)
     for near in range(at - reach, at + reach + 1):

@@ -1,9 +1,9 @@
 """A V of a shape not seen before: a blunt deflection in the residue, on two wires at once."""
 
 from streaming.electrogram.atria import discriminant
-from streaming.electrogram.lean import inner
 from streaming.electrogram.quality import wander_gain
 from streaming.electrogram.traces import BLUNT, ENERGY, GOOD, HOP, SHARP, Floats, Records, peak_near
+from streaming.kernel import routine
 
 _STRIDE = 3
 _PEAK_STEPS = 12
@@ -18,7 +18,7 @@ _A_TAIL_SHARE = 0.4
 _SHARPEST_ECTOPIC = 7.0
 
 
-@inner
+@routine
 def find_unknown_beat(
     traces: Floats, wires: Records, work: Floats, stop: int
 ) -> tuple[float, float]:
@@ -67,7 +67,7 @@ def find_unknown_beat(
     return first + _STRIDE * moment / mass, sizes[top] * gain * gain
 
 
-@inner
+@routine
 def _without_a(traces: Floats, wires: Records, w: int, at: int, known: int) -> float:
     """The blunt energy that no A explains. An A's reaches further than its sharp energy does."""
     limit = max(discriminant(wires, w), min(wires[w].a_sharpness / 10, _SHARPEST_ECTOPIC))

@@ -4,7 +4,6 @@ import numpy as np
 
 from streaming.electrogram import matching
 from streaming.electrogram.atria import PATIENCE_HOPS
-from streaming.electrogram.lean import inner, kernel
 from streaming.electrogram.pending import ACCEPTED, FREE, LEARNED, REPORTED, RIVAL, UNKNOWN
 from streaming.electrogram.shapes import (
     LIFE_HOPS,
@@ -16,6 +15,7 @@ from streaming.electrogram.shapes import (
 )
 from streaming.electrogram.traces import BLUNT, GOOD, Floats, Records, Table
 from streaming.electrogram.unknown_beats import LEAST_SIZE, find_unknown_beat
+from streaming.kernel import lean_kernel, routine
 
 REFRACTORY = 90
 
@@ -31,7 +31,7 @@ _LATE_T_WAVE_SHARE = 0.08
 _LEAST_SHAPE_SIZE = 0.03
 
 
-@kernel
+@lean_kernel
 def find_rivals(
     traces: Floats,
     wires: Records,
@@ -58,7 +58,7 @@ def find_rivals(
             _add(beats, RIVAL, np.float64(time), k, np.float64(fit), size)
 
 
-@kernel
+@lean_kernel
 def settle_rivals(
     traces: Floats, library: Records, shapes: Floats, beats: Records, until: int
 ) -> tuple[float, int]:
@@ -85,7 +85,7 @@ def settle_rivals(
     return fit, seen
 
 
-@inner
+@routine
 def _next_winner(library: Records, beats: Records, until: int) -> int:
     """The earliest rival before `until` with no better one near it. Those it beats are dropped."""
     while True:
@@ -110,7 +110,7 @@ def _next_winner(library: Records, beats: Records, until: int) -> int:
         return first
 
 
-@kernel
+@lean_kernel
 def add_unknown_beat(
     traces: Floats, wires: Records, beats: Records, work: Floats, stop: int
 ) -> None:
@@ -123,7 +123,7 @@ def add_unknown_beat(
     _add(beats, ACCEPTED, time, UNKNOWN, 0.0, size)
 
 
-@inner
+@routine
 def _is_t_wave(beats: Records, time: float, size: float) -> bool:
     for b in range(len(beats)):
         since = time - beats[b].time
@@ -134,7 +134,7 @@ def _is_t_wave(beats: Records, time: float, size: float) -> bool:
     return False
 
 
-@inner
+@routine
 def _add(beats: Records, state: int, time: float, shape: int, fit: float, size: float) -> None:
     for b in range(len(beats)):
         beat = beats[b]
@@ -143,7 +143,7 @@ def _add(beats: Records, state: int, time: float, shape: int, fit: float, size: 
             return
 
 
-@kernel
+@lean_kernel
 def report_beats(
     traces: Floats,
     wires: Records,
@@ -179,7 +179,7 @@ def report_beats(
     return found
 
 
-@kernel
+@lean_kernel
 def learn_from_beats(
     traces: Floats,
     wires: Records,
