@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from numba.core import event
 
-NOTICE = "Compiling the detectors. This takes up to a minute, the first time only."
+NOTICE = "Compiling the detectors. This takes a minute or two, the first time only."
 
 
 class _Once(event.Listener):  # type: ignore[misc]

@@ -4,9 +4,10 @@ import logging
 from collections.abc import Mapping
 
 from service.config import WardConfig
-from service.messages import Bed, PatientFacts
+from service.messages import Bed, PatientFacts, SourceKind
 from service.store import Store
 from service.store.leases import lease_holders
+from streaming.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,8 @@ async def seed_ward(
     if config.retention is not None:
         await store.upkeep.set_retention(config.retention)
     watched = await lease_holders(store.connection)
+    statuses = (await store.ward.statuses()).values()
+    real_beds = {status.bed for status in statuses if status.source is SourceKind.DEVICE}
     wanted = {bed.name: bed.patient for bed in config.beds} | dict(patients or {})
 
     def change(beds: dict[str, Bed]) -> list[Bed]:
@@ -31,6 +34,11 @@ async def seed_ward(
             if name in beds and not (readmit and beds[name].patient != patient):
                 continue
             elsewhere = places.get(patient) if patient else None
+            if readmit and (elsewhere in watched or elsewhere in real_beds):
+                raise InputError(
+                    f"The patient {patient!r} is in the bed {elsewhere}, and a replay would be "
+                    "filed in their history. Give another --patient or --data-dir."
+                )
             if elsewhere in watched or elsewhere in wanted:
                 log.warning(
                     "Left empty, as its patient is already in %s.", elsewhere, extra={"bed": name}

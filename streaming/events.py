@@ -106,7 +106,7 @@ class EpisodeStart:
     start_s: float
     emitted_s: float
     evidence: Evidence = field(default_factory=dict)
-    """For unusable signal, `cause` is one of no_beats, missing, flat, railed, noise."""
+    """For unusable signal, `cause` is no_beats, no_atrial, missing, flat, railed or noise."""
 
 
 @dataclass(slots=True)

@@ -46,7 +46,7 @@ def _to_columns(rows: Sequence[tuple[datetime, Mapping[str, float | None]]]) -> 
     )
 
 
-def _heart_rate_bpm(beats: BeatsItem) -> float | None:
+def mean_heart_rate_bpm(beats: BeatsItem) -> float | None:
     rr_ms = [b - a for a, b in pairwise(beats.offsets_ms) if 0 < b - a < _LONGEST_RR_MS]
     return round(60_000 * len(rr_ms) / sum(rr_ms), 1) if rr_ms else None
 
@@ -64,7 +64,9 @@ async def read_trends(store: Store, patient: str, span_s: int) -> Trends:
         since=since,
         until=until,
         step_s=step_s,
-        heart_rate=_to_columns([(b.time, {"heart_rate_bpm": _heart_rate_bpm(b)}) for b in beats]),
+        heart_rate=_to_columns(
+            [(b.time, {"heart_rate_bpm": mean_heart_rate_bpm(b)}) for b in beats]
+        ),
         risk=_to_columns([(item.time, {"risk": item.risk}) for item in risk]),
         features=_to_columns([(item.time, item.features) for item in features]),
         organisation=_to_columns([(item.time, item.measures) for item in organisation]),

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +14,15 @@ from service.ingest.opening import open_bed
 from service.ingest.past import Past
 from service.ingest.recording import BedRecording
 from service.ingest.session import FRAME_S, Run, Session
-from service.messages import Alert, BedState, BedStatus, PatientFacts, SourceKind, to_time
+from service.messages import (
+    Alert,
+    BedState,
+    BedStatus,
+    PatientFacts,
+    Signature,
+    SourceKind,
+    to_time,
+)
 from service.sources.live import BeatBlock, SourceLost, SourceRestored
 from service.sources.playback import Playback
 from service.sources.playback_settings import SimulatorSettings
@@ -51,21 +59,30 @@ class BedRunner:
     def __init__(self, config: BedConfig, ward: Ward) -> None:
         self.config = config
         self.patient: str | None = None
+        self.admission: Signature | None = None
         self._ward = ward
-        self._facts = PatientFacts()
+        self.facts = PatientFacts()
         self._task: asyncio.Task[None] | None = None
         self._session: Session | None = None
         self._state: dict[str, Any] = {"state": BedState.EMPTY}
 
-    def admit(self, patient: str, ward_alerts: Sequence[Alert]) -> None:
-        self.patient = patient
+    def admit(
+        self, patient: str, admission: Signature | None, ward_alerts: Sequence[Alert]
+    ) -> None:
+        self.patient, self.admission = patient, admission
         self._state = {"state": BedState.STARTING}
         self._task = asyncio.create_task(self._keep_running(patient, ward_alerts))
 
     def set_facts(self, facts: PatientFacts) -> None:
-        self._facts = facts
+        self.facts = facts
         if self._session is not None:
             self._session.apply(facts)
+
+    def raise_missing(self, stored: Container[str]) -> None:
+        """A store that comes back empty, or from a backup, has forgotten conditions that hold."""
+        for alert in self._session.filing.active.values() if self._session else ():
+            if alert.id not in stored:
+                self._ward.outbox.raise_alert(alert.model_copy(update={"has_strip": False}), None)
 
     async def vacate(self) -> Session | None:
         """Stop analysing. The caller decides what becomes of the session's open conditions."""
@@ -117,15 +134,17 @@ class BedRunner:
             past = await Past.load(ward.store, patient, ward_alerts)
         playback = None
         if config.source_kind is not SourceKind.DEVICE:
-            identity = repr((ward.launch, config.model_dump_json(), ward.config.alerts))
+            identity = repr(
+                (ward.launch, self.admission, config.model_dump_json(), ward.config.alerts)
+            )
             playback = hashlib.sha256(identity.encode()).hexdigest()[:16]
         history_s = config.source.history_s if isinstance(config.source, SimulatorSettings) else 0.0
         n_frames = round(ward.waveform_s / FRAME_S)
         run = Run(patient, config.name, source, spec, playback, history_s, n_frames)
         self._session = session = Session(run, past, ward.outbox, ward.load)
-        session.apply(self._facts)
+        session.apply(self.facts)
         if isinstance(source, Playback):
-            source.rush_s = max(source.rush_s, session.played_before_s or 0.0)
+            source.rush_s = max(source.rush_s, session.catch_up_s)
         self._state = {}
         return session
 

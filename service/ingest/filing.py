@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from models.scorer import RiskScore
 from service.alerts.events import AlertChanged, AlertKind, AlertRaised
@@ -38,6 +38,7 @@ class Filing:
         self._utc_s = utc_s
         self._last_ids: dict[str, tuple[int, int]] = {}
         self._beats: list[Beat] = []
+        self._revision = 0
 
     def time(self, signal_s: float) -> datetime:
         return to_time(self._utc_s(signal_s))
@@ -98,6 +99,11 @@ class Filing:
         )
         self._add(EPISODES, self.time(episode.emitted_s), item)
 
+    def close_episode(self, item: EpisodeItem, end: datetime) -> None:
+        """End one that an earlier run left open."""
+        ended = {"end": end, "duration_s": (end - item.start).total_seconds()}
+        self._add(EPISODES, end + timedelta(milliseconds=1), item.model_copy(update=ended))
+
     def frame(self, frame: Trace, end_s: float, n_kept: int) -> None:
         entry_id = self._entry_id(FRAMES, round(self._utc_s(end_s) * 1000))
         self._outbox.add_frame(self._patient, entry_id, frame, n_kept)
@@ -142,7 +148,9 @@ class Filing:
         )
         if alert.active:
             self.active[alert.kind] = alert
-        self._outbox.change_alert(alert, to_ms(time))
+        # Two changes can come at one instant, as when flutter turns into AF.
+        self._revision = max(to_ms(time), self._revision + 1)
+        self._outbox.change_alert(alert, self._revision)
 
     def _add(self, series: Series[Item], time: datetime, item: Item) -> None:
         self._outbox.add(self._patient, series, self._entry_id(series.name, to_ms(time)), item)

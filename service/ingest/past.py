@@ -26,6 +26,8 @@ class Checkpoint(BaseModel):
     now_s: float
     utc_s: float
     """The stamp of `now_s`."""
+    saved_utc_s: float
+    """By the wall clock, which a fast replay's stamps run ahead of."""
     sides: tuple[Side, ...]
     playback: str | None
     """Identifies a replay or a simulation. None for a device."""
@@ -66,13 +68,12 @@ class Past:
 
         carried_af = None
         for item in self.left_open:
-            filing.open_since[item.kind] = item.start
-            start_s = item.start.timestamp() - origin_utc_s
-            episode = Episode(item.kind, start_s, stopped_s, 0.0, 0.0, item.evidence)
             if snapshot and item.kind in ATRIAL_ARRHYTHMIAS and carried_af is None:
-                carried_af = episode
+                filing.open_since[item.kind] = item.start
+                start_s = item.start.timestamp() - origin_utc_s
+                carried_af = Episode(item.kind, start_s, stopped_s, 0.0, 0.0, item.evidence)
             else:
-                filing.episode(episode)
+                filing.close_episode(item, to_time(self.last_utc_s))
         if is_device and self.last_utc_s:
             cause = {"cause": NOT_ANALYSED}
             filing.episode(Episode(EpisodeKind.UNUSABLE, stopped_s, 0.0, 0.0, 0.0, {**cause}))
@@ -81,8 +82,6 @@ class Past:
         if snapshot and checkpoint:
             shift_s = checkpoint.utc_s - origin_utc_s - checkpoint.now_s
             pipeline.restore(snapshot, shift_s, kinds, carried_af)
-        for kind in kinds:
-            if not snapshot:
+        else:
+            for kind in kinds:
                 filing.changed(AlertChanged(kind, 0.0, False, {"ended_by": "new_run"}))
-            elif filing.active[kind].bed != filing.bed:
-                filing.changed(AlertChanged(kind, 0.0, True, {}))

@@ -80,35 +80,51 @@ class Ingest:
         store = self._ward.store
         beds = await store.ward.beds()
         if any(name not in beds for name in held):
-            log.warning("The store has lost its beds, so they are entered again.")
-            patients = {name: runner.patient for name, runner in self._runners.items()}
-            await seed_ward(store, self._ward.config, patients)
+            await self._enter_beds_again()
             beds = await store.ward.beds()
-        in_beds = {bed.patient for bed in beds.values()}
         for name, runner in [*self._runners.items()]:
+            bed = beds[name]
             if name not in held:
                 log.warning("Another ingest process has taken the bed.", extra={"bed": name})
                 await self._runners.pop(name).vacate()
-            elif runner.patient not in (None, beds[name].patient):
-                was_moved = runner.patient in in_beds
-                if (session := await runner.vacate()) is None:
-                    continue
-                if was_moved:
-                    session.suspend()
-                else:
-                    session.finish()
-                    session.end_alerts("discharge")
-                await self._ward.outbox.caught_up()
+            elif runner.patient and (runner.patient, runner.admission) != (
+                bed.patient,
+                bed.changed,
+            ):
+                others = (other.patient for other in beds.values() if other is not bed)
+                await self._let_go(runner, was_moved=runner.patient in others)
         facts = await store.ward.patients()
         active, _ = await store.alerts.active()
+        active_ids = {alert.id for alert in active}
         for name in filter(held.__contains__, self._configs):
             if name not in self._runners:
                 self._runners[name] = BedRunner(self._configs[name], self._ward)
-            runner, patient = self._runners[name], beds[name].patient
-            if patient is not None:
-                runner.set_facts(facts.get(patient, PatientFacts()))
+            runner, bed = self._runners[name], beds[name]
+            if bed.patient is not None:
+                runner.set_facts(facts.get(bed.patient, PatientFacts()))
+                runner.raise_missing(active_ids)
                 if runner.patient is None:
-                    runner.admit(patient, active)
+                    runner.admit(bed.patient, bed.changed, active)
+
+    async def _let_go(self, runner: BedRunner, *, was_moved: bool) -> None:
+        if (session := await runner.vacate()) is None:
+            return
+        if was_moved:
+            session.suspend()
+        else:
+            session.finish()
+            session.end_alerts("discharge")
+        await self._ward.outbox.caught_up()
+
+    async def _enter_beds_again(self) -> None:
+        log.warning("The store has lost its beds, so they are entered again.")
+        store = self._ward.store
+        patients = {name: runner.patient for name, runner in self._runners.items()}
+        await seed_ward(store, self._ward.config, patients)
+        for runner in self._runners.values():
+            runner.admission = None
+            if runner.patient is not None:
+                await store.ward.set_facts(runner.patient, runner.facts)
 
     async def _report_beds(self) -> None:
         loop = asyncio.get_running_loop()

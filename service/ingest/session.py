@@ -16,7 +16,7 @@ from service.ingest.filing import Filing
 from service.ingest.past import Checkpoint, Past
 from service.ingest.traces import Traces
 from service.ingest.vitals import Vitals
-from service.messages import BedState, PatientFacts
+from service.messages import BedState, PatientFacts, to_time
 from service.pipeline import Output, Pipeline, PipelineSpec
 from service.sources.clock import SlewedClock
 from service.sources.live import BeatBlock, Source
@@ -34,6 +34,8 @@ from streaming.samples import Samples
 
 FRAME_S = 0.5
 _CHECKPOINT_S = 60.0
+_RESUME_WITHIN_S = 300.0
+"""A playback that was interrupted for longer is played afresh."""
 _CLEAR_OF_THE_PAST_S = 0.002
 """Stream ids are in ms, and a new run's must all lie after the last one stored."""
 
@@ -68,14 +70,18 @@ class Session:
         self._in_gap = False
         self._frame_due_s = self._checkpoint_due_s = 0.0
         self._opened_utc_s = time.time()
+        self._resumed = self._interrupted_run()
+        for alert in past.active:
+            if alert.bed != run.bed:  # now, and not once this bed has signal
+                self.filing.changed(AlertChanged(alert.kind, 0.0, True, {}))
 
     @property
-    def played_before_s(self) -> float | None:
-        """How far an interrupted run of this same playback had come."""
-        checkpoint = self._past.checkpoint
-        if checkpoint and self.run.playback and checkpoint.playback == self.run.playback:
-            return checkpoint.now_s + max(0.0, self._past.last_utc_s - checkpoint.utc_s)
-        return None
+    def catch_up_s(self) -> float:
+        """How far an interrupted run of this same playback had come, or would have by now."""
+        if self._resumed is None:
+            return 0.0
+        reached_utc_s = max(self._past.last_utc_s, time.time())
+        return self._resumed.now_s + reached_utc_s - self._resumed.utc_s
 
     def utc_s(self, signal_s: float) -> float:
         if self._clock is not None:
@@ -154,6 +160,9 @@ class Session:
     def finish(self) -> None:
         """The signal is over, so its episodes are. That is no end of AF: the alerts stay."""
         self._flush(ends_episodes=True)
+        if self._origin_utc_s is None:
+            for item in self._past.left_open:
+                self.filing.close_episode(item, to_time(self._past.last_utc_s))
 
     def end_alerts(self, reason: str) -> None:
         for kind in [*self.filing.active]:
@@ -161,11 +170,17 @@ class Session:
                 AlertChanged(kind, self.pipeline.now_s, False, {"ended_by": reason})
             )
 
+    def _interrupted_run(self) -> Checkpoint | None:
+        last = self._past.checkpoint
+        if last is None or self.run.playback is None or last.playback != self.run.playback:
+            return None
+        return last if time.time() - last.saved_utc_s < _RESUME_WITHIN_S else None
+
     def _begin(self, first: Samples | BeatBlock) -> None:
         run, past = self.run, self._past
-        if self.played_before_s is not None and past.checkpoint is not None:
+        if self._resumed is not None:
             # The same signal under the same stamps: what is already stored is written in vain.
-            self._origin_utc_s = round(past.checkpoint.utc_s - past.checkpoint.now_s, 3)
+            self._origin_utc_s = round(self._resumed.utc_s - self._resumed.now_s, 3)
         else:
             start_utc_s = self._opened_utc_s - run.history_s
             if run.playback is None and run.source.rate_hz and not isinstance(first, BeatBlock):
@@ -235,6 +250,7 @@ class Session:
         checkpoint = Checkpoint.model_construct(
             now_s=now_s,
             utc_s=self.utc_s(now_s),
+            saved_utc_s=time.time(),
             sides=self.run.spec.sides,
             playback=self.run.playback,
             # A playback is caught up by playing it again.

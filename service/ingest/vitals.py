@@ -16,6 +16,7 @@ _CAUSES = {
     "missing": "The signal has gaps.",
     "flat": "The signal is flat.",
     "railed": "The signal is off the scale.",
+    "no_atrial": "The wires show no atrial signal.",
     "noise": "The signal is too noisy.",
 }
 

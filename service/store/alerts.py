@@ -99,8 +99,8 @@ def raise_command(alert: Alert) -> Command:
     return ("EVAL", _RAISE, 6, *_script_keys(alert.id), *indexes, *values)
 
 
-def change_command(alert: Alert, changed_ms: int) -> Command:
-    values = (int(time.time()), alert.id, _body(alert), int(alert.active), changed_ms)
+def change_command(alert: Alert, revision: int) -> Command:
+    values = (int(time.time()), alert.id, _body(alert), int(alert.active), revision)
     return ("EVAL", _CHANGE, 4, *_script_keys(alert.id), *values)
 
 

@@ -91,8 +91,8 @@ class Outbox:
             self._hurry(("HSETNX", keys.of_patient(alert.patient, STRIPS), alert.id, strip.pack()))
         self._hurry(raise_command(alert))
 
-    def change_alert(self, alert: Alert, changed_ms: int) -> None:
-        self._hurry(change_command(alert, changed_ms))
+    def change_alert(self, alert: Alert, revision: int) -> None:
+        self._hurry(change_command(alert, revision))
 
     def add(self, patient: str, series: Series[Item], entry_id: str, item: Item) -> None:
         key = keys.of_patient(patient, series.name)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from models.protocol import HORIZON_S
 from service.alerts.events import AlertKind, Priority
 from service.api.fhir.ids import ItemId, patient_id
-from service.api.trends import _heart_rate_bpm
+from service.api.trends import mean_heart_rate_bpm
 from service.messages import Alert, BeatsItem, EpisodeItem, RiskItem
 from streaming.events import EpisodeKind
 
@@ -75,7 +75,7 @@ def to_heart_rate(patient: str, beats: BeatsItem, unusable: Sequence[EpisodeItem
     """A rate counted in noise is withheld, as it is on the dashboard."""
     end = beats.time + timedelta(milliseconds=max(beats.offsets_ms, default=0))
     is_spoilt = any(each.start < end and beats.time < (each.end or end) for each in unusable)
-    rate_bpm = None if is_spoilt else _heart_rate_bpm(beats)
+    rate_bpm = None if is_spoilt else mean_heart_rate_bpm(beats)
     quantity = {"unit": "beats/minute", "system": "http://unitsofmeasure.org", "code": "/min"}
     return {
         "resourceType": "Observation",

@@ -7,14 +7,20 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from itertools import pairwise
 
+import pytest
 import wfdb
 
+from service.alerts.events import AlertChanged, AlertKind, AlertRaised
 from service.config import WardConfig
+from service.ingest.filing import Filing
 from service.ingest.process import Ingest
 from service.messages import PatientFacts, Signature
 from service.pipeline import Pipeline
+from service.seeding import seed_ward
 from service.store.history import BEATS, RISK
+from service.store.outbox import Outbox
 from service.store.paging import PageQuery
+from streaming.errors import InputError
 from tests.support.ward import Bedside
 
 NURSE = Signature(by="nurse", time=datetime.now(UTC))
@@ -125,3 +131,62 @@ async def test_a_bed_records_its_raw_signal(store, tmp_path):
     header = min((tmp_path / "raw").glob("*.hea"), key=lambda path: len(path.name))
     record = wfdb.rdrecord(header.with_suffix(""))
     assert record.sig_len / record.fs > 40
+
+
+async def test_a_patient_readmitted_at_once_is_alerted_afresh(store):
+    async with running(store, bed(1, SIMULATED_AF)):
+        await until(lambda: alerts(store, "af_onset"))
+        await store.ward.discharge("ICU-1", NURSE)
+        await store.ward.admit("ICU-1", "p1", NURSE)
+        onsets = await until(lambda: alerts(store, "af_onset"), lambda found: len(found) == 2)
+    assert [alert.active for alert in onsets] == [False, True]
+
+
+async def test_a_store_that_comes_back_empty_is_told_the_beds_facts_and_alerts(store, tmp_path):
+    unplugged = {"kind": "serial", "port": str(tmp_path / "ttyGone"), "protocol": "cyton"}
+    async with running(store, bed(1, unplugged, patient=None)):
+        await store.ward.set_facts("p9", PatientFacts(known_af=True))
+        await store.ward.admit("ICU-1", "p9", NURSE)
+        lost = await until(lambda: alerts(store, "source_lost"))
+        await store.connection.call("FLUSHALL")
+        assert await until(lambda: alerts(store, "source_lost")) == lost
+        assert (await store.ward.facts("p9")).known_af
+
+
+async def test_a_move_to_a_silent_bed_takes_the_alert_along_and_discharge_ends_the_af(
+    store, tmp_path
+):
+    async def episodes():
+        return (await store.history.episodes("p1", PageQuery())).items
+
+    unplugged = {"kind": "serial", "port": str(tmp_path / "ttyGone"), "protocol": "cyton"}
+    with Bedside("af", turn_s=5) as bedside:
+        async with running(store, bed(1, bedside), bed(2, unplugged, patient=None)):
+            await until(lambda: alerts(store, "af_onset"))
+            await store.ward.admit("ICU-2", "p1", NURSE)
+            await until(lambda: alerts(store, "af_onset"), lambda found: found[0].bed == "ICU-2")
+            assert (await episodes())[-1].end is None
+            await store.ward.discharge("ICU-2", NURSE)
+            await until(episodes, lambda found: all(episode.end for episode in found))
+
+
+async def test_a_replay_never_takes_a_patient_from_a_real_bed(store):
+    with Bedside() as bedside:
+        async with running(store, bed(1, bedside)):
+            await in_state(store, "ICU-1", "analysing")
+    replay = WardConfig(beds=[bed(2, SIMULATED_AF, patient="p1")])
+    with pytest.raises(InputError, match="is in the bed ICU-1"):
+        await seed_ward(store, replay, readmit=True)
+    assert (await store.ward.beds())["ICU-1"].patient == "p1"
+
+
+async def test_two_changes_at_one_instant_both_reach_the_store(store):
+    outbox = Outbox(store.connection, 10**6)
+    filing = Filing(outbox, "p1", "ICU-1", lambda signal_s: 1e9 + signal_s)
+    filing.raised(AlertRaised(AlertKind.AF_ONSET, 30, "medium", "", {"rhythm": "flutter"}, 0))
+    for rhythm in ("flutter", "af"):
+        filing.changed(AlertChanged(AlertKind.AF_ONSET, 50, True, {"rhythm": rhythm}))
+    sending = asyncio.create_task(outbox.run())
+    await outbox.drained()
+    sending.cancel()
+    assert (await alerts(store, "af_onset"))[0].rhythm == "af"
