@@ -15,13 +15,16 @@ class VentricularEpisodes:
         self.watching = False
         """While False, only V beats need be shown."""
         self._start_s: float | None = None
-        self._run_start_s = self._last_s = self._ended_s = 0.0
+        self._previous_s = self._run_start_s = self._last_s = self._ended_s = 0.0
         self._run = self._others = 0
         self._fibrillating = False
 
     def beat(self, beat: Beat) -> list[Event]:
         ventricular = beat.kind is BeatKind.VENTRICULAR
-        if ventricular and self._run and beat.rr_s is not None and beat.rr_s < _LONGEST_RR_S:
+        fast = beat.time_s - self._previous_s < _LONGEST_RR_S
+        self._previous_s = beat.time_s
+        # An open episode outlasts one beat of another class: a capture or a fusion beat.
+        if ventricular and fast and (self._run or self._start_s is not None):
             self._run += 1
             self._others = 0
             self._last_s = beat.time_s + _BEAT_REACH_S
