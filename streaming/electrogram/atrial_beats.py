@@ -15,9 +15,13 @@ _SPREAD_S = 0.125
 """The wires of one beat fire up to about 100 ms apart."""
 GATHERING_S = 0.23
 """How far `gather` looks ahead."""
+REFRACTORY_S = 0.18
+"""Outside AF, the atria can't fire again this soon."""
 _FORERUNNER_SHARE = 0.3
 PLAIN_CONTRAST = 60.0
 """An activation this far above the noise is neither noise nor moved by it."""
+LIKELY_CONTRAST = 20.0
+"""Noise seldom reaches this on two wires in the same beat."""
 
 _MEMORY_S = 300.0
 _MINUTE_S = 60.0
@@ -29,6 +33,11 @@ _TIE_S = 0.004
 _SHIFT_S = 0.012
 _ON_TIME_SHIFT_S = 0.02
 """A beat that isn't early needs a plainer change of order, as noise can move one marker."""
+_REVERSAL_S = 0.04
+"""Noise can't move a marker this far, however faint its activation."""
+_ON_SCHEDULE = 0.08
+_MOST_SLOWING = 1.35
+"""Of the five-minute mean. Recent cycles longer than this may each hide a missed A."""
 _NEW_RATE_BEATS = 8
 _FASTEST_SINUS_S = 0.3
 _RECENT_BEATS = 7
@@ -39,6 +48,7 @@ class Source(Enum):
     ECTOPIC = auto()
     PACED = auto()
     RETROGRADE = auto()
+    NOISE = auto()
 
 
 @dataclass(slots=True)
@@ -63,14 +73,15 @@ def gather(events: list[AtrialEvent]) -> AtrialBeat | None:
     """Take the first atrial beat off a list in order of time, or its first event if that is noise.
 
     Noise just before a beat would make it premature, and choose its side. So a faint activation
-    counts only if no much clearer one soon follows on its wire.
+    counts only if no clearer one soon follows on its wire.
     """
     first = events.pop(0)
     start_s, wire, contrast, _ = first
     if contrast < PLAIN_CONTRAST:
         for event in events:
-            follows = event.wire == wire and event.time_s < start_s + GATHERING_S
-            if follows and contrast < _FORERUNNER_SHARE * event.contrast:
+            after_s = event.time_s - start_s
+            share = 1.0 if after_s < REFRACTORY_S else _FORERUNNER_SHARE
+            if event.wire == wire and after_s < GATHERING_S and contrast < share * event.contrast:
                 return None
     beat = AtrialBeat(first, start_s, start_s, {wire: start_s}, contrast, contrast)
     while events:
@@ -144,12 +155,13 @@ class SinusModel:
         self._minute = _RunningMean(_MINUTE_S)
         self._recent_s: deque[float] = deque(maxlen=_RECENT_BEATS)
         self._previous: AtrialBeat | None = None
+        self._before_previous: AtrialBeat | None = None
         self._previous_aa_s = 0.0
         self._early_run = 0
         self.may_have_missed = False
         """Set after a V with no A: one may lie hidden in it, so the next AA is not learned."""
         self.cycle_s: float | None = None
-        """The five-minute mean, or the last few beats' if faster: a quickening isn't ectopic."""
+        """Of the last few beats, so that a change of sinus rate neither makes nor hides ectopics."""
 
     def interrupt(self) -> None:
         """No interval spans a gap or an arrhythmia, and the rate may differ after one."""
@@ -160,7 +172,8 @@ class SinusModel:
 
     def classify(self, beat: AtrialBeat) -> None:
         """Fill in the beat's source, unless it is known not to be sinus, and its measures."""
-        previous, self._previous = self._previous, beat
+        previous = self._last_true_beat(beat)
+        self._before_previous, self._previous = previous, beat
         aa_s = None if previous is None else _interval_s(previous, beat)
         if beat.source is Source.SINUS and self._is_ectopic(beat, aa_s):
             beat.source = Source.ECTOPIC
@@ -186,7 +199,20 @@ class SinusModel:
             return
         self._recent_s.append(aa_s)
         if len(self._recent_s) > 1:
-            self.cycle_s = min(self._five_minutes.mean() or math.inf, middle(self._recent_s))
+            slowest_s = _MOST_SLOWING * (self._five_minutes.mean() or math.inf)
+            self.cycle_s = min(slowest_s, middle(self._recent_s))
+
+    def _last_true_beat(self, beat: AtrialBeat) -> AtrialBeat | None:
+        """A true ectopic resets the sinus node. A faint, blocked one that didn't was noise."""
+        previous, before = self._previous, self._before_previous
+        if previous is None or previous.source is not Source.ECTOPIC or previous.conducted:
+            return previous
+        if before is None or self.cycle_s is None or previous.clearest > PLAIN_CONTRAST:
+            return previous
+        if abs(_interval_s(before, beat) / self.cycle_s - 1) > _ON_SCHEDULE:
+            return previous
+        previous.source = Source.NOISE
+        return before
 
     def _is_ectopic(self, beat: AtrialBeat, aa_s: float | None) -> bool:
         shift_s, reordering_s = self._order.changes(beat)
@@ -194,7 +220,9 @@ class SinusModel:
         ratio = aa_s / cycle_s if aa_s and cycle_s else 1.0
         plain = beat.faintest > PLAIN_CONTRAST
         early = ratio < (_EARLY if plain else _WELL_EARLY) or (ratio < _EARLY and reordering_s > 0)
-        if (plain and reordering_s > _ON_TIME_SHIFT_S) or (early and shift_s > _SHIFT_S):
+        whole = len(beat.times_s) == len(self._sides) and beat.faintest > LIKELY_CONTRAST
+        reordered = reordering_s > (_ON_TIME_SHIFT_S if plain else _REVERSAL_S)
+        if (reordered and (plain or whole)) or (early and shift_s > _SHIFT_S):
             self._early_run = 0
             return True
         if aa_s is None or ratio >= _PREMATURE:

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from streaming.electrogram.activations import AtrialEvent, VentricularEvent
 from streaming.electrogram.atrial_beats import (
     GATHERING_S,
+    LIKELY_CONTRAST,
     PLAIN_CONTRAST,
+    REFRACTORY_S,
     AtrialBeat,
     SinusModel,
     Source,
@@ -31,7 +33,7 @@ _EARLY_V = 0.85
 _RAPID_AA_S = 0.26
 _RAPID_BEATS = 3
 _ECHO_S = 0.004
-_SHORTEST_COUPLING_S = 0.18
+_DOUBTFUL_COUPLING_S = 0.24
 _ON_TIME = 0.88
 _ACTIVE_S = 2.5
 _HIDDEN_BY_V_S = 0.12
@@ -52,6 +54,8 @@ class BeatFormer:
         self._in_step_s = [-math.inf] * len(sides)
         """When each wire last fired with another."""
         self._last_a_s = -math.inf
+        self._last_any_a_s = -math.inf
+        """Even one too soon to be a beat, as it may be the start of AF."""
         self._last_v_s = -math.inf
         self._last_ectopic_v_s = -math.inf
         self._gaps_s: deque[float] = deque(maxlen=16)
@@ -99,6 +103,8 @@ class BeatFormer:
             beat = unpaired.popleft()
             if beat.source is Source.ECTOPIC:
                 events.append(_premature(beat, now_s))
+            elif beat.source is Source.NOISE:
+                continue
             elif not beat.conducted and beat.time_s > self._last_ectopic_v_s + _RETROGRADE_S:
                 self._unanswered_s = (self._unanswered_s[1], beat.time_s)
 
@@ -106,20 +112,37 @@ class BeatFormer:
         time_s = beat.time_s
         if self._is_stray(beat, next_v_s):
             return
-        if time_s - self._last_a_s < _RAPID_AA_S:
+        if time_s - self._last_any_a_s < _RAPID_AA_S:
             self._rapid = min(self._rapid + 1, 2 * _RAPID_BEATS)
         else:
             self._rapid = self._rapid - 2 if self._rapid > _RAPID_BEATS else 0
-        self._last_a_s = time_s
+        self._last_any_a_s = time_s
         if fibrillating or self._rapid >= _RAPID_BEATS:
+            self._last_a_s = time_s
             self._sinus.interrupt()
             return
+        if self._is_refractory(beat, next_v_s):
+            return
+        self._last_a_s = time_s
         if self._spike_before(time_s + 0.005, _CAPTURE_S):
             beat.source = Source.PACED
         self._sinus.classify(beat)
         if beat.source is Source.ECTOPIC and time_s - self._last_ectopic_v_s < _RETROGRADE_S:
             beat.source = Source.RETROGRADE
         self._unpaired.append(beat)
+
+    def _is_refractory(self, beat: AtrialBeat, next_v_s: float) -> bool:
+        """Too soon after an A that was plain or on time; most often it is what a V left behind."""
+        last = self._unpaired[-1] if self._unpaired else None
+        if last and last.source is Source.ECTOPIC and last.clearest < PLAIN_CONTRAST:
+            return False
+        doubtful = len(beat.times_s) == 1 or beat.clearest < PLAIN_CONTRAST
+        if doubtful and self._is_in_v(beat.time_s, next_v_s):
+            return beat.time_s - self._last_a_s < _DOUBTFUL_COUPLING_S
+        return beat.time_s - self._last_a_s < REFRACTORY_S
+
+    def _is_in_v(self, time_s: float, next_v_s: float) -> bool:
+        return min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
 
     def _is_stray(self, beat: AtrialBeat, next_v_s: float) -> bool:
         """Off time and on too few wires, where the others would have shown a true beat."""
@@ -135,11 +158,12 @@ class BeatFormer:
         cycle_s = self._sinus.cycle_s
         if cycle_s is not None and time_s - self._last_a_s > _ON_TIME * cycle_s:
             return False
-        if time_s - self._last_a_s < _SHORTEST_COUPLING_S:
+        if time_s - self._last_a_s < REFRACTORY_S:
             return True
-        hidden = min(time_s - self._last_v_s, next_v_s - time_s) < _HIDDEN_BY_V_S
+        hidden = self._is_in_v(time_s, next_v_s)
         echoed = len(wires) > 1 and beat.last_s - time_s < _ECHO_S
-        if beat.clearest < PLAIN_CONTRAST or (echoed and not hidden):
+        seconded = len(wires) > 1 and not echoed and beat.faintest > LIKELY_CONTRAST
+        if (beat.clearest < PLAIN_CONTRAST and not seconded) or (echoed and not hidden):
             return True
         return witnesses > len(wires) and not (hidden and beat.clearest > 3 * PLAIN_CONTRAST)
 
@@ -205,7 +229,7 @@ class BeatFormer:
         for beat in self._unpaired:
             av_s = event.time_s - beat.time_s
             error_s = abs(av_s - (usual_s or 0.0))
-            if beat.conducted or beat.source is Source.RETROGRADE:
+            if beat.conducted or beat.source in (Source.RETROGRADE, Source.NOISE):
                 continue
             if beat.source is Source.ECTOPIC and av_s > _SHORTEST_AV_S:
                 av_s = max(av_s, min(av_s + 0.04, shortest_s))
