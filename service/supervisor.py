@@ -31,6 +31,9 @@ _HEALTHY_AFTER_S = 30.0
 
 
 class _Child:
+    process: subprocess.Popen[bytes]
+    _restart_s: float | None
+
     def __init__(
         self,
         name: str,
@@ -75,7 +78,7 @@ class _Child:
 
     def _start(self) -> None:
         self._started_s = time.monotonic()
-        self._restart_s: float | None = None
+        self._restart_s = None
         # In its own process group, Ctrl-C reaches it only through us, and so in the right order.
         self.process = subprocess.Popen(
             self._command, stdin=subprocess.PIPE, pass_fds=self._shared_files, process_group=0

@@ -61,4 +61,4 @@ def warm_up_part(part: str, signals: Collection[SignalKind]) -> None:
 
 
 if __name__ == "__main__":
-    warm_up(SignalKind)
+    warm_up([*SignalKind])
