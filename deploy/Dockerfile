@@ -11,7 +11,7 @@ USER afwatch
 WORKDIR /home/afwatch
 # Writable, since the kernels are compiled again on another kind of processor.
 ENV NUMBA_CACHE_DIR=/home/afwatch/kernels
-RUN ["python", "-m", "service.ingest.warm_up"]
+RUN ["python", "-m", "service.warm_up"]
 
 EXPOSE 8000
 CMD ["afwatch", "--help"]

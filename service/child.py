@@ -48,7 +48,7 @@ def _api(orders: dict[str, Any]) -> None:
 
 
 def _kernels(orders: dict[str, Any]) -> None:
-    from service.ingest.warm_up import warm_up_part
+    from service.warm_up import warm_up_part
     from streaming.events import SignalKind
 
     warm_up_part(orders["part"], [*map(SignalKind, orders["signals"])])

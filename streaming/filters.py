@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import lean_kernel
 
 Sections: TypeAlias = NDArray[np.float64]
 """One row of b0, b1, b2, 1, a1, a2 for each section, as in scipy."""
@@ -22,7 +22,7 @@ def butterworth(
     return np.ascontiguousarray(butter(order, cutoff_hz, kind, fs=rate_hz, output="sos"))
 
 
-@kernel
+@lean_kernel
 def filter_sample(sections: Sections, state: NDArray[np.float64], value: float) -> float:
     """Filter one finite sample. `state` is shaped (sections, 2), and starts as zeros."""
     for k in range(len(sections)):
@@ -33,7 +33,7 @@ def filter_sample(sections: Sections, state: NDArray[np.float64], value: float) 
     return value
 
 
-@kernel
+@lean_kernel
 def settle(sections: Sections, state: NDArray[np.float64], value: float) -> None:
     """Set `state` as if the input had always been `value`, so that an offset makes no transient."""
     for k in range(len(sections)):

@@ -107,7 +107,7 @@ def _run_and_tell(
 ) -> None:
     from service.analysis.run import analyze_feed
     from service.analysis.wording import one_line_summary
-    from service.compiling import NOTICE, on_first_compile
+    from service.warm_up import helped_compiling
 
     print(printable(f"{feed.name}: {feed.description}"), flush=True)
     if note := pipeline.scorer.fallback_note:
@@ -115,7 +115,9 @@ def _run_and_tell(
     told = len(feed.warnings)
     for warning in feed.warnings:
         print_warning(f"{feed.name}: {warning}")
-    with progress_bars() as bars, on_first_compile(partial(print_note, NOTICE)):
+    signal = SignalKind.ELECTROGRAM if feed.sides else SignalKind.ECG
+    signals = [] if pipeline.spec.rate_hz is None else [signal]
+    with progress_bars() as bars, helped_compiling(signals, print_note):
         task = bars.add_task(printable(feed.name), total=feed.duration_s)
         findings = analyze_feed(
             feed,

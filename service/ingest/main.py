@@ -11,16 +11,16 @@ from pathlib import Path
 
 from service.config import WardConfig
 from service.ingest.process import Ingest
-from service.ingest.warm_up import warm_up
 from service.store import Store
 from service.store_access import with_store
+from service.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
 
 def run_ingest(config: WardConfig, redis_url: str, owner: str, launch: str = "") -> None:
     """Returns after SIGINT or SIGTERM, once the buffered writes are stored."""
-    warm_up({bed.signal for bed in config.beds})
+    warm_up({bed.signal for bed in config.beds}, log.info)
     _allow_many_devices()
     # The compiler's objects live for ever; a full collection over them would stall every bed.
     gc.collect()

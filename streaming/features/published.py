@@ -28,7 +28,7 @@ from streaming.features.beat_table import (
     Floats,
 )
 from streaming.features.episode_spans import Span, joined, time_within
-from streaming.kernel import kernel
+from streaming.kernel import kernel, lean_kernel
 
 Values: TypeAlias = dict[str, float | None]
 
@@ -149,7 +149,7 @@ def _correlation(first: Floats, second: Floats) -> float | None:
     return max(-1.0, min(1.0, float(first @ second) / math.sqrt(first_squares * second_squares)))
 
 
-@kernel
+@lean_kernel
 def mean_and_spread(values: Floats) -> tuple[float, float]:
     mean = squares = 0.0
     for value in values:
@@ -160,7 +160,7 @@ def mean_and_spread(values: Floats) -> tuple[float, float]:
     return mean, math.sqrt(squares / (len(values) - 1))
 
 
-@kernel
+@lean_kernel
 def _changes(changes_ms: Floats) -> tuple[int, float, int]:
     count = n_large = 0
     sum_of_squares = 0.0
@@ -172,7 +172,7 @@ def _changes(changes_ms: Floats) -> tuple[int, float, int]:
     return count, sum_of_squares, n_large
 
 
-@kernel
+@lean_kernel
 def overlaps(spans: Floats, start_s: float, end_s: float) -> bool:
     for at in range(len(spans)):  # noqa: SIM110 - numba compiles no generator
         if spans[at, 0] <= end_s and start_s < spans[at, 1]:

@@ -19,7 +19,7 @@ from streaming.features.beat_table import (
     VENTRICULAR,
     Floats,
 )
-from streaming.kernel import kernel
+from streaming.kernel import kernel, routine
 
 # What is summed over a minute.
 (
@@ -105,7 +105,7 @@ def _count(
     return sums
 
 
-@kernel
+@routine
 def _judge(
     interval_s: float,
     is_vetoed: bool,
@@ -143,7 +143,7 @@ def _judge(
         state[_USUAL_STEP] += (step - state[_USUAL_STEP]) / _STEP_MEMORY_BEATS
 
 
-@kernel
+@routine
 def _count_run(run_s: Floats, length: int, next_s: float, reference_s: float, sums: Floats) -> None:
     """Count one premature beat, or several in a row, now that the interval after is known."""
     is_sustained = length == _LONGEST_RUN and run_s[0] < _VERY_EARLY * reference_s
@@ -163,7 +163,7 @@ def _count_run(run_s: Floats, length: int, next_s: float, reference_s: float, su
         sums[EARLINESS] += 1 - max(ratio, _EARLIEST)
 
 
-@kernel
+@routine
 def _median(values: Floats) -> float:
     """Of an odd number of values."""
     for candidate in values:

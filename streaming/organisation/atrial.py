@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, routine
 from streaming.organisation.cancellation import (
     FRAME,
     cut_frames,
@@ -119,7 +119,7 @@ def _remove_rate_dependence(uv: Floats, trust: Floats, marks: Floats) -> None:
             slope = (count * sum_xy - sum_x * sum_y) / spread
 
 
-@kernel
+@routine
 def _usual_power(local_power: Floats, weights: Floats) -> float:
     """The weighted mean of those local powers that are no outliers beside that mean."""
     power = np.inf

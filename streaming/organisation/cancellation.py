@@ -15,7 +15,7 @@ to the beat. `published.py` has the method to the letter. The departures here:
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, routine
 from streaming.organisation.resampling import Floats
 
 POOL_BEATS = 24
@@ -138,7 +138,7 @@ def _correlations(shapes: Floats, beat: int) -> Floats:
     return likeness
 
 
-@kernel
+@routine
 def _pool_threshold(likeness: Floats) -> float:
     """The correlation that admits `POOL_BEATS` beats (by bisection), widened by the slack."""
     low, high = LEAST_CORRELATION, 1.0
@@ -174,7 +174,7 @@ def _rank_one_template(
     return template, size
 
 
-@kernel
+@routine
 def _fit_gain_and_shift(frame: Floats, template: Floats) -> tuple[float, float]:
     """Least squares over the QRS. A wave and its slope are orthogonal, so each is fitted alone."""
     match = energy = slope_match = slope_energy = 0.0

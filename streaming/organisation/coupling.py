@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, lean_kernel
 from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import Spectra
 
@@ -42,7 +42,7 @@ def peak_correlation(x: Floats, y: Floats, most_lag: int) -> float:
     return total / count
 
 
-@kernel
+@lean_kernel
 def mean_coherence(x: Spectra, y: Spectra, x_power: Floats, y_power: Floats) -> float:
     """Magnitude-squared coherence over 0-20 Hz."""
     total = 0.0
@@ -54,7 +54,7 @@ def mean_coherence(x: Spectra, y: Spectra, x_power: Floats, y_power: Floats) -> 
     return total / (len(x_power) * len(x) * len(x))
 
 
-@kernel
+@lean_kernel
 def synchrony(times_s: Floats, others_s: Floats) -> tuple[float, float]:
     """The synchronisation index and mean delay in ms, pairing each activation with the nearest."""
     index = total_ms = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal.windows import chebwin
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, lean_kernel
 from streaming.organisation.resampling import Floats
 
 PUBLISHED_RATE_HZ = 1000
@@ -99,7 +99,7 @@ def _entropy_of_templates(templates: Floats, tolerance: float) -> float:
     return math.log(shorter / longer) if longer else math.nan
 
 
-@kernel
+@lean_kernel
 def _count_matches(
     first: NDArray[np.float32], second: NDArray[np.float32], third: NDArray[np.float32]
 ) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, lean_kernel, routine
 from streaming.samples import Samples
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -50,7 +50,7 @@ class Resampler:
         return _gather(self._sums, start, stop, newest)
 
 
-@kernel
+@lean_kernel
 def _spread(
     samples: Samples, first: int, step: float, moments: Floats, sums: NDArray[np.float32]
 ) -> None:
@@ -89,13 +89,13 @@ def _gather(sums: NDArray[np.float32], start: int, stop: int, newest: int) -> Fl
     return window
 
 
-@kernel
+@routine
 def section(row: Floats) -> Section:
     """One of SciPy's second-order sections as a tuple, which stays in registers."""
     return row[0], row[1], row[2], row[4], row[5]
 
 
-@kernel
+@routine
 def biquad(taps: Section, x: float, z1: float, z2: float) -> tuple[float, float, float]:
     """One step: the output, and the two new delays."""
     b0, b1, b2, a1, a2 = taps
@@ -103,7 +103,7 @@ def biquad(taps: Section, x: float, z1: float, z2: float) -> tuple[float, float,
     return y, (b1 * x + z2) - a1 * y, b2 * x - a2 * y
 
 
-@kernel
+@lean_kernel
 def filter_both_ways(signal: Floats, sections: Floats) -> None:
     """Zero-phase filtering in place, from rest: `sosfiltfilt` without its overhead."""
     n = len(signal)

@@ -7,7 +7,7 @@ from typing import Protocol, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, routine
 from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats
 
 Spectra: TypeAlias = NDArray[np.complex128]
@@ -113,7 +113,7 @@ def _windowed_segments(signal: Floats, window: Floats) -> Floats:
     return segments
 
 
-@kernel
+@routine
 def _band_mean(power: Floats, first: int, last: int) -> float:
     total = 0.0
     for k in range(first, last + 1):
@@ -121,7 +121,7 @@ def _band_mean(power: Floats, first: int, last: int) -> float:
     return total / (last + 1 - first)
 
 
-@kernel
+@routine
 def _prominence(power: Floats, at: int, floor: float) -> float:
     best = 0.0
     for reach, near, far in (NARROW, BROAD):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from streaming.kernel import kernel
+from streaming.kernel import lean_kernel
 from streaming.organisation.resampling import Floats
 
 
-@kernel
+@lean_kernel
 def mean_and_sd(values: Floats) -> tuple[float, float]:
     total = squares = 0.0
     for value in values:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, lean_kernel, routine
 from streaming.organisation.resampling import ATRIAL_RATE_HZ, Floats
 from streaming.organisation.spectrum import HIGHEST_HZ, LOWEST_HZ
 from streaming.organisation.summaries import mean_and_sd
@@ -74,7 +74,7 @@ def _filtered(series: Floats, taps: Floats) -> Floats:
     return outputs
 
 
-@kernel
+@lean_kernel
 def _mean_ratio(tracked: Floats, total: Floats) -> float:
     # Across a gap the tracker rings on with nothing coming in.
     least = 0.05 * mean_and_sd(total)[0]
@@ -98,7 +98,7 @@ def _analytic(signal: Floats, odd_taps: Floats) -> NDArray[np.complex128]:
     return analytic
 
 
-@kernel
+@routine
 def _power(z: complex) -> float:
     return z.real**2 + z.imag**2
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import kernel, lean_kernel
 from streaming.samples import Samples
 
 STEP_S = 0.01
@@ -62,7 +62,7 @@ def read_trace(
             trace[lead, step] = scale * (outer - 3.0 * (integral[step + 2] - integral[step + 4]))
 
 
-@kernel
+@lean_kernel
 def qrs_onset(trace: NDArray[np.float64], mean_qrs: NDArray[np.float64]) -> int:
     """Add the beat to `mean_qrs`, and return the first column that is clear of the QRS.
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import lean_kernel, routine
 from streaming.rhythm.atrial_trace import STEP_S
 
 _SHORTEST_CYCLE = 18
@@ -55,7 +55,7 @@ class FlutterWaves:
         self.cycle_s = cycle * STEP_S
 
 
-@kernel
+@lean_kernel
 def _correlate(
     trace: NDArray[np.float64], first: int, t_end: int, stop: int, sums: NDArray[np.float64]
 ) -> None:
@@ -87,7 +87,7 @@ def _correlate(
                     sums[part, n_leads, lag, _PAIRS] += _WEIGHT * (step - first) / n_leads
 
 
-@kernel
+@routine
 def _periodicity(sums: NDArray[np.float64], part: int, row: int, cycle: int) -> float:
     at_cycle = sums[part, row, cycle, _PRODUCT] / sums[part, row, cycle, _POWER]
     at_half = sums[part, row, cycle // 2, _PRODUCT] / sums[part, row, cycle // 2, _POWER]
@@ -95,7 +95,7 @@ def _periodicity(sums: NDArray[np.float64], part: int, row: int, cycle: int) -> 
     return float(min(at_cycle, 0.4 - 1.5 * at_half))
 
 
-@kernel
+@lean_kernel
 def _best_cycle(
     sums: NDArray[np.float64], locking: NDArray[np.float64], rr_s: float, irregular: bool
 ) -> tuple[float, int]:

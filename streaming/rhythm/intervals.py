@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import lean_kernel, routine
 
 N_FEATURES = 16
 HISTORY_BEATS = 48
@@ -29,18 +29,18 @@ def new_history() -> NDArray[np.float64]:
     return np.full(HISTORY_BEATS + 1, np.nan)
 
 
-@kernel
+@routine
 def _squash(value: float) -> float:
     return value / (1.0 + abs(value))
 
 
-@kernel
+@routine
 def _size(difference: float) -> float:
     """The size of a difference, from about -1.5 (none) to 2 (a factor of two)."""
     return 0.8 * math.log(abs(difference) + 0.01) + 2.2
 
 
-@kernel
+@routine
 def describe_interval(
     history: NDArray[np.float64],
     rr_s: float,
@@ -93,7 +93,7 @@ def describe_interval(
     history[_USUAL] += min(max(0.5 * (now - usual), -_USUAL_STEP), _USUAL_STEP)
 
 
-@kernel
+@lean_kernel
 def describe_intervals(
     history: NDArray[np.float64],
     rr_s: NDArray[np.float64],

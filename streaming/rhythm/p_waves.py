@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import lean_kernel, routine
 
 WINDOW_STEPS = 22
 """From the QRS onset back: the whole P wave at a PR interval of 220 ms, and its end at 300 ms."""
@@ -42,7 +42,7 @@ class PWaves:
         return likeness if self._count > 1 else math.nan
 
 
-@kernel
+@routine
 def _similarity(
     wave: NDArray[np.float64], template: NDArray[np.float64], first: int, stop: int
 ) -> float:
@@ -54,7 +54,7 @@ def _similarity(
     return 2.0 * product / power
 
 
-@kernel
+@lean_kernel
 def _compare(
     trace: NDArray[np.float64],
     first: int,

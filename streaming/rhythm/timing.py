@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import kernel
+from streaming.kernel import lean_kernel
 from streaming.rhythm import timing_weights
 from streaming.rhythm.intervals import N_FEATURES, describe_interval, new_history
 
@@ -46,7 +46,7 @@ class TimingEvidence:
         return _step(self._gates, self._readout, self._history, self._work, rr_s, ventricular)
 
 
-@kernel
+@lean_kernel
 def _step(
     gates: NDArray[np.float32],
     readout: NDArray[np.float32],

@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from service.ingest.warm_up import warm_up
+from service.warm_up import warm_up
 from streaming.events import SignalKind
 from tests.support.processes import Process, Server
 from tests.support.store import Valkey

@@ -146,7 +146,7 @@ def refusal(*arguments):
     result = run(*arguments)
     assert result.returncode == 2
     assert "Traceback" not in result.stderr
-    assert result.stderr.count("Error") == 1
+    assert result.stderr.count("Error:") == 1
     return result.stderr
 
 

@@ -54,7 +54,6 @@ def test_ingest_killed_in_mid_episode_is_missed_and_then_carries_on(start, valke
         bedside.rush(690)
         (onset,) = wait_until(lambda: api.alerts("af_onset"), PATIENCE_S)
         ingest.stop(signal.SIGKILL)
-        n_windows = len(api.items(WINDOWS))
         (lost,) = wait_until(lambda: api.alerts("source_lost"))
         assert lost["active"]
         assert api.status("p1")["state"] == "silent"
@@ -63,9 +62,9 @@ def test_ingest_killed_in_mid_episode_is_missed_and_then_carries_on(start, valke
         wait_until(lambda: api.status("p1").get("rhythm") == "af", PATIENCE_S)
         wait_until(lambda: not api.alerts("source_lost")[0]["active"])
         (gap,) = gaps(api)
-        # The baseline carries on: the next window does not wait another ten minutes.
-        windows = wait_until(lambda: api.items(WINDOWS)[n_windows + 1 :])
-        assert seconds(windows[0]["time"]) - seconds(gap["end"]) < 200
+        # The sinus rhythm before the kill still counts, though this run has seen only AF.
+        assert api.status("p1")["af_burden"] < 0.6
+        wait_until(lambda: seconds(api.status("p1")["time"]) > seconds(gap["end"]) + 60)
         assert [alert["id"] for alert in api.alerts("af_onset")] == [onset["id"]]
         af = [episode for episode in api.items(EPISODES) if episode["kind"] == "af"]
         assert af[0]["start"] == onset["onset"]

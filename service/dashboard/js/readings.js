@@ -23,7 +23,7 @@ const QUALITIES = [
 function coverText(station, bed) {
   const { status } = bed;
   if (!station.isLive) return station.outage ? "No live data" : "Connecting";
-  if (!status) return "Not monitored yet. A first start takes a minute or two";
+  if (!status) return "Not monitored yet. A first start takes about a minute";
   if (station.isFlowing(bed) && station.isStale(bed)) return "No data";
   if (status.state === "analysing" || status.state === "learning") return "";
   return STATES[status.state] ?? status.state;

@@ -8,7 +8,7 @@ SCRIPT = """
 import sys
 from pathlib import Path
 from numba.core.dispatcher import Dispatcher
-from service.ingest.warm_up import warm_up
+from service.warm_up import warm_up
 from service.pipeline import Pipeline
 from service.sources.recordings import ReadOptions
 from service.sources.recordings.feed import open_feed
