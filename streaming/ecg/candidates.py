@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streaming.ecg.conditioning import is_moving
-from streaming.ecg.network import INPUTS, evaluate
+from streaming.ecg.network import INPUTS, evaluate, log_inputs
 from streaming.ecg.state import LOOK_AHEAD, MAX_PENDING, SHAPE_LEAD_IN, TICK
 from streaming.ecg.templates import best_match, heights, load_stretch, match
 from streaming.ecg.vectors import (
@@ -25,8 +25,18 @@ _RECENT_CLUTTER_DECAY, _LASTING_CLUTTER_DECAY = 0.95, 0.992  # a tick: 1.3 s and
 _LOWEST_PEAK = 0.12  # of a usual beat's height
 _PEAK_REACH = 6  # a peak is the highest point within this many samples
 _LOWEST_ODDS = 0.002  # no rhythm is regular enough to make a beat of less
-# A full-sized copy of the usual beat is a beat, even in a rhythm that the network never met.
-_PLAIN_FIT, _PLAIN_HEIGHT, _PLAIN_ODDS = 0.97, 0.7, 40.0
+# A full-sized copy of a known beat is a beat, even in a rhythm that the network never met: the
+# crowded waves of ventricular tachycardia look like noise to it, but noise doesn't repeat.
+_COPY_FIT, _COPY_HEIGHT, _USUAL_COPY_ODDS, _OTHER_COPY_ODDS = 0.97, 0.7, 40.0, 8.0
+_KNOWN_AFTER_BEATS = 1.5  # a shape that came only once may have been an artefact
+# On quiet signal the network always finds a copy of the usual beat certain, so it isn't asked.
+_QUIET_CONTRAST, _CERTAIN_ODDS = 5.0, 5000.0
+# Nor is it asked about a low peak in the PR or QT interval of one several times as high.
+_LOW_PEAK, _OVERSHADOWED = 0.3, 3.5
+_QT = 45  # samples: 0.36 s
+# However tall, a T wave is blunt and follows a steeper complex. Few ventricular beats are so early.
+_T_WAVE_REACH, _T_WAVE_SLOPE, _T_WAVE_SHARPNESS, _T_WAVE_ODDS = 36, 0.5, 0.25, 0.1
+_BLINDING_HEIGHT = 5.0  # an artefact this high can hide a beat
 _BACKGROUND_SHARE = 0.08  # a tick: the background follows noise within about a second
 _BEST_CONTRAST = 10.0  # a lead cleaner than this is no more use
 
@@ -68,8 +78,23 @@ def scan(state: Record, leads: Records, network: Record, log: NDArray[np.float64
     state.clutter[0] *= _RECENT_CLUTTER_DECAY
     state.clutter[1] *= _LASTING_CLUTTER_DECAY
     for at in range(start_at - LOOK_AHEAD, start_at - LOOK_AHEAD + TICK):
-        if envelope[at & WRAP] > _LOWEST_PEAK and _is_peak(envelope, at):
-            _judge(state, leads, network, at, log)
+        height = np.float64(envelope[at & WRAP])
+        if height > _LOWEST_PEAK and _is_peak(envelope, at):
+            if height < _LOW_PEAK and _is_overshadowed(envelope, at):
+                _add_clutter(state, height * height)
+            else:
+                _judge(state, leads, network, at, log)
+
+
+@inner_routine
+def _add_clutter(state: Record, clutter: float) -> None:
+    state.clutter[0] += clutter
+    state.clutter[1] += clutter
+
+
+@inner_routine
+def _is_overshadowed(envelope: Vector, at: int) -> bool:
+    return bool(highest(envelope, at - _QT, at + LOOK_AHEAD) > _OVERSHADOWED * envelope[at & WRAP])
 
 
 @inner_routine
@@ -96,34 +121,50 @@ def _judge(
     best = leads[best_lead]
     candidate.contrast = heights(best, peak_at)[0] / (best.slope_root**2 + TINY)
 
-    # The network sees the best lead, and the weighted mean of the others.
+    height = state.envelope[peak_at & WRAP]
+    copy, usual = fit > _COPY_FIT and height > _COPY_HEIGHT, shape == state.main_shape
+    certain = copy and usual and candidate.contrast > _QUIET_CONTRAST
+    logging = state.n_logged < len(log)
+    if logging or not certain:
+        _describe(state, leads, best_lead, candidate, main_fit)
+        evaluate(network, state.activity)
+    if logging:
+        log_inputs(state.activity, log, state.n_logged, np.float64(peak_at))
+        state.n_logged += 1
+    candidate.odds = _CERTAIN_ODDS if certain else np.exp(min(12.0, state.activity.outputs[0]))
+    if copy and (usual or state.shape_counts[shape] > _KNOWN_AFTER_BEATS):
+        candidate.odds = max(candidate.odds, _USUAL_COPY_ODDS if usual else _OTHER_COPY_ODDS)
+    if not (copy and usual) and _is_like_t_wave(best, peak_at):
+        candidate.odds *= _T_WAVE_ODDS
+    if height > _BLINDING_HEIGHT and candidate.odds < 1.0:
+        state.stalled_at = max(state.stalled_at, peak_at)
+    _add_clutter(state, min(1.5, height) ** 2 / (1.0 + candidate.odds))
+    if candidate.odds > _LOWEST_ODDS:
+        state.n_pending += 1
+
+
+@inner_routine
+def _is_like_t_wave(lead: Record, peak_at: int) -> bool:
+    slope, body = heights(lead, peak_at)
+    before = highest(lead.signals.slope, peak_at - _T_WAVE_REACH, peak_at - _T_WAVE_REACH // 2)
+    return slope < _T_WAVE_SLOPE * before and slope < _T_WAVE_SHARPNESS * body
+
+
+@routine
+def _describe(
+    state: Record, leads: Records, best_lead: int, candidate: Record, main_fit: float
+) -> None:
+    """The network sees the best lead, and the weighted mean of the others."""
     inputs = state.activity.inputs
     for i in range(INPUTS):
         inputs[i] = 0.0
-    others = 1.0 - best.vote
+    others = 1.0 - leads[best_lead].vote
     for index in range(len(leads)):
         lead = leads[index]
-        if index == best_lead:
-            _describe_lead(lead, candidate, inputs[:_LEAD_FEATURES], 1.0)
-        elif lead.vote > 1e-6:
-            _describe_lead(lead, candidate, inputs[_LEAD_FEATURES:], lead.vote / others)
+        if index == best_lead or lead.vote > 1e-6:
+            start, share = (0, 1.0) if index == best_lead else (_LEAD_FEATURES, lead.vote / others)
+            _describe_lead(lead, candidate, inputs[start:], share)
     _describe_jointly(state, candidate, main_fit, others, inputs[_SHARED_AT:])
-
-    evaluate(network, state.activity)
-    candidate.odds = np.exp(min(12.0, state.activity.outputs[0]))
-    height = state.envelope[peak_at & WRAP]
-    if fit > _PLAIN_FIT and shape == state.main_shape and height > _PLAIN_HEIGHT:
-        candidate.odds = max(candidate.odds, _PLAIN_ODDS)
-    clutter = min(1.5, height) ** 2 / (1.0 + candidate.odds)
-    state.clutter[0] += clutter
-    state.clutter[1] += clutter
-    if candidate.odds > _LOWEST_ODDS:
-        state.n_pending += 1
-    if state.n_logged < len(log):
-        for i in range(INPUTS):
-            log[state.n_logged, i] = inputs[i]
-        log[state.n_logged, INPUTS] = peak_at
-        state.n_logged += 1
 
 
 @routine

@@ -34,13 +34,13 @@ from streaming.ecg.families import (
     learning_share,
     teach_family,
 )
-from streaming.ecg.network import ACTIVITY, INPUTS, NO_LOG, evaluate
+from streaming.ecg.network import ACTIVITY, INPUTS, NO_LOG, evaluate, log_inputs
 from streaming.ecg.pacing import CLEAR_PULSE, SMEARED_PULSE, find_pulse
 from streaming.ecg.qrs import LONGEST_WAIT, QrsFinder
 from streaming.ecg.state import BEAT, FINDING, MAX_FINDINGS, TICK
 from streaming.ecg.vectors import RATE_HZ, Record, Records, log_ratio
 from streaming.events import BeatKind
-from streaming.kernel import kernel, routine
+from streaming.kernel import lean_kernel, routine
 
 KINDS = (
     BeatKind.NORMAL,
@@ -76,7 +76,10 @@ _PACED_FAMILY_SHARE = 0.55
 _FEWEST_STEPS_FOR_PULSES = 1.5  # below 190 Hz, every R wave is as sharp as a smeared pulse
 _RACING_RR = 0.55 * RATE_HZ
 # Log odds that balance sensitivity and predictive value on patients held out of the fit.
-_S_BIAS, _V_BIAS = 0.9, 0.6
+_S_BIAS, _V_BIAS = 1.3, 0.8
+# A lone early beat that is a third wider than normal is far more often V than aberrant. The network
+# underrates this, having learned from long runs of aberrant tachycardia.
+_MUCH_WIDER, _LONE_BEATS, _WIDE_S_PENALTY = 0.3, 2, 2.0
 _DOUBTFUL_V_MARGIN = 1.0  # log odds. A doubtful beat of an odd shape is as likely noise as V.
 
 _STATE = np.dtype(
@@ -127,7 +130,7 @@ class BeatClassifier:
         return reports
 
 
-@kernel
+@lean_kernel
 def _classify(
     finders: Records,
     leads: Records,
@@ -230,9 +233,7 @@ def _release(
     if next_rr > 0.0:
         describe_next(state.rr, state.sinus_rr, next_rr, activity.inputs[NEXT_AT:])
     if state.n_logged < len(log):
-        for i in range(INPUTS):
-            log[state.n_logged, i] = activity.inputs[i]
-        log[state.n_logged, INPUTS] = state.beat.at
+        log_inputs(activity, log, state.n_logged, state.beat.at)
         state.n_logged += 1
     _report(state, state.beat, known_at, _kind(state, network), state.rr)
     state.due_at = _NEVER
@@ -253,9 +254,12 @@ def _kind(state: Record, network: Record) -> int:
             return _V
     evaluate(network, state.activity)
     odds = state.activity.outputs
-    margin = odds[_V] + _V_BIAS - max(odds[_N], odds[_S] + _S_BIAS)
+    atrial = odds[_S] + _S_BIAS
+    if state.activity.inputs[WIDENING] > _MUCH_WIDER and state.timing.early_run <= _LONE_BEATS:
+        atrial -= _WIDE_S_PENALTY
+    margin = odds[_V] + _V_BIAS - max(odds[_N], atrial)
     if margin < 0.0:
-        return _S if odds[_S] + _S_BIAS > odds[_N] and state.rr > 0.0 else _N
+        return _S if atrial > odds[_N] and state.rr > 0.0 else _N
     return _Q if state.beat.noisy and margin < _DOUBTFUL_V_MARGIN else _V
 
 

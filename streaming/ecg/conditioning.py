@@ -1,6 +1,7 @@
 """From raw samples at any rate to each lead's filtered signals at the working rate."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -67,6 +68,7 @@ SIGNALS = np.dtype(
 )
 
 
+@lru_cache
 def design_filters(rate_hz: float) -> Records:
     filters = np.zeros(1, FILTERS)
     filters["step"] = rate_hz / RATE_HZ

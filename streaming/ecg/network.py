@@ -4,6 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streaming.ecg import class_weights, qrs_weights
 from streaming.ecg.vectors import Record, Records, dot
@@ -59,3 +60,10 @@ def evaluate(network: Record, activity: Record) -> None:
     for unit in range(OUTPUTS):
         total = dot(activity.second, network.last[unit], 0) + network.last_bias[unit]
         activity.outputs[unit] = total
+
+
+@routine
+def log_inputs(activity: Record, log: NDArray[np.float64], row: int, at: float) -> None:
+    for i in range(INPUTS):
+        log[row, i] = activity.inputs[i]
+    log[row, INPUTS] = at

@@ -36,7 +36,7 @@ from streaming.ecg.state import BEAT, LEAD, LOOK_AHEAD, QRS_STATE, TICK
 from streaming.ecg.templates import SAME_SHAPE_FIT, absorb
 from streaming.ecg.vectors import RATE_HZ, Record, Records
 from streaming.errors import InputError
-from streaming.kernel import kernel, routine
+from streaming.kernel import lean_kernel, routine
 from streaming.samples import Samples
 
 LOWEST_RATE_HZ = 50.0
@@ -48,6 +48,8 @@ _CERTAIN = 0.99
 _SURE_ODDS, _SURE_ODDS_AFTER_SILENCE, _SURE_PROBABILITY = 4.0, 30.0, 0.9
 _UNRIVALLED_FIT = 0.9
 _NOISE_CONTRAST = 2.4  # the peaks of steady noise seldom stand higher over its own background
+_CREDIBLE_ODDS = 10.0
+_MANY_RIVALS = 1.5  # rejected peaks as high as a beat, in the last second or two
 
 _REVIEW_EVERY = 8 * TICK
 _RELEARN_AFTER = 3 * RATE_HZ
@@ -55,7 +57,9 @@ _LONGEST_RR = 2.5 * RATE_HZ
 _DOUBT_AFTER = 4 * RATE_HZ
 _FIRST_LEARNING = 7 * RATE_HZ  # beats learned from before this are reported, however late
 _FLUTTER_RR = 0.4 * RATE_HZ  # waves of ventricular flutter come faster
-_STALL_RR = 1.5  # of the usual interval: a stall in a longer one has hidden a beat
+# Up to 215 a minute, waves that repeat this exactly are a tachycardia's beats, not flutter.
+_MONOMORPHIC_FIT, _FASTEST_TACHYCARDIA_RR = 0.95, 0.28 * RATE_HZ
+_STALL_RR = 1.5  # of the usual interval: a stall or artefact in a longer one has hidden a beat
 
 
 class QrsFinder:
@@ -89,7 +93,7 @@ class QrsFinder:
         return _find(samples, self.state, self.leads, self._network, self._log)
 
 
-@kernel
+@lean_kernel
 def _find(
     samples: Samples, states: Records, leads: Records, networks: Records, log: NDArray[np.float64]
 ) -> int:
@@ -171,13 +175,30 @@ def _is_convincing(state: Record, beat: Record) -> bool:
 
 
 @routine
+def _is_credible(state: Record, beat: Record, previous_at: float) -> bool:
+    """Whether to report a doubtful beat.
+
+    Among many rival peaks, some always fall on time. There a beat needs a waveform that speaks for
+    it, or else the rhythm would carry on through noise after the heart has stopped.
+    """
+    if beat.aligned_at - state.last_sure_at > _DOUBT_AFTER:
+        return False
+    if state.clutter[0] < _MANY_RIVALS or beat.odds > _CREDIBLE_ODDS:
+        return True
+    supported = previous_at == state.last_sure_at or beat.odds > _SURE_ODDS
+    return bool(beat.fit > (SAME_SHAPE_FIT if supported else _UNRIVALLED_FIT))
+
+
+@routine
 def _accept(state: Record, leads: Records, beat: Record, probability: float) -> None:
     sure = probability > _SURE_PROBABILITY and _is_convincing(state, beat)
     previous_at = state.last_beat_at
     rr = beat.aligned_at - previous_at
     state.last_beat_at = beat.aligned_at
     usual = beat.shape == state.main_shape and beat.fit > SAME_SHAPE_FIT
-    if (usual and not state.fibrillating) or (beat.fit > _UNRIVALLED_FIT and rr > _FLUTTER_RR):
+    monomorphic = beat.fit > _MONOMORPHIC_FIT and rr > _FASTEST_TACHYCARDIA_RR
+    slow = beat.fit > _UNRIVALLED_FIT and rr > _FLUTTER_RR
+    if slow or ((usual or monomorphic) and not state.fibrillating):
         state.last_organised_at = beat.aligned_at
     if sure and state.lost:
         watch_for_return(state, beat)
@@ -186,7 +207,7 @@ def _accept(state: Record, leads: Records, beat: Record, probability: float) -> 
         return
     if sure:
         state.last_sure_at = beat.aligned_at
-    elif beat.aligned_at - state.last_sure_at > _DOUBT_AFTER:
+    elif not _is_credible(state, beat, previous_at):
         state.gap = True
         return
     stalled = state.stalled_at > previous_at and rr > _STALL_RR * state.usual_rr

@@ -5,6 +5,8 @@ from streaming.events import Beat, BeatKind, EpisodeEnd, EpisodeKind, EpisodeSta
 _LONGEST_RR_S = 0.6  # 100 a minute
 _BEATS_TO_START = 4  # three in a row are too often aberrant conduction in AF
 _BEATS_TO_END = 2
+# Within a run, a beat called S or Q is more likely a misjudged V than the run's end.
+_UNCLEAR_KINDS, _UNCLEAR_SHARE = (BeatKind.PREMATURE_ATRIAL, BeatKind.UNKNOWN), 0.25
 _BEAT_REACH_S = 0.1
 
 
@@ -16,7 +18,8 @@ class VentricularEpisodes:
         """While False, only V beats need be shown."""
         self._start_s: float | None = None
         self._previous_s = self._run_start_s = self._last_s = self._ended_s = 0.0
-        self._run = self._others = 0
+        self._run = 0
+        self._others = 0.0
         self._fibrillating = False
 
     def beat(self, beat: Beat) -> list[Event]:
@@ -26,11 +29,11 @@ class VentricularEpisodes:
         # An open episode outlasts one beat of another class: a capture or a fusion beat.
         if ventricular and fast and (self._run or self._start_s is not None):
             self._run += 1
-            self._others = 0
+            self._others = 0.0
             self._last_s = beat.time_s + _BEAT_REACH_S
         else:
             self._run, self._run_start_s = int(ventricular), beat.time_s - _BEAT_REACH_S
-            self._others += 1
+            self._others += _UNCLEAR_SHARE if fast and beat.kind in _UNCLEAR_KINDS else 1.0
         events: list[Event] = []
         if self._run >= _BEATS_TO_START:
             events = self._open(self._run_start_s, beat.emitted_s, "tachycardia")

@@ -35,7 +35,6 @@ def test_slow_and_fast_hearts_are_followed(per_minute):
     assert result.starts() == []
 
 
-@pytest.mark.xfail(reason="one beat in 71 is wrong")
 def test_a_t_wave_taller_than_its_qrs_is_not_a_beat():
     times_s = steady(60)
     assert run(draw(times_s, 60, shapes=(*QRS, (1500, 0.26, 0.04)))).errors(times_s, 0, 58) == 0
@@ -114,18 +113,11 @@ def test_recordings_from_other_equipment_give_their_heart_rate(data, name, per_m
     ecg = read_signal(data / "formats" / name)
     result = run(ecg.samples, ecg.rate_hz)
     assert 60 / np.median(np.diff(result.times_s)) == pytest.approx(per_minute, rel=0.05)
-    assert len(result.beats) > 0.8 * per_minute * ecg.duration_s / 60
+    reported_s = ecg.duration_s - 1.5  # the last beat may still be waiting for the next
+    assert len(result.beats) > 0.8 * per_minute * reported_s / 60
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("mitdb/108", marks=pytest.mark.xfail(reason="Se is 98.4%")),
-        "mitdb/203",
-        "mitdb/208",
-        "svdb/865",
-    ],
-)
+@pytest.mark.parametrize("name", ["mitdb/108", "mitdb/203", "mitdb/208", "svdb/865"])
 def test_hard_records_lose_few_beats(record, name):
     ecg, reference = record(name)
     figures = score_beats(reference, detect_in(ecg)).figures()

@@ -31,12 +31,7 @@ def test_a_signal_with_no_beats_is_unusable_from_its_start(name):
     assert start.evidence == {"cause": cause}
 
 
-STRAY_BEATS = pytest.mark.xfail(reason="three false beats come before the loss is known")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=STRAY_BEATS if n == "brown noise" else ()) for n in BEATLESS]
-)
+@pytest.mark.parametrize("name", BEATLESS)
 def test_a_minute_without_beats_is_marked_and_no_interval_spans_it(name):
     times_s = steady(110)
     samples = draw(times_s, 110)
@@ -88,7 +83,6 @@ def test_recorded_noise_alone_has_no_beats(data, name):
     assert (start.kind, start.start_s) == (EpisodeKind.UNUSABLE, 0.0)
 
 
-@pytest.mark.xfail(reason="the run is reported in more than one piece")
 def test_a_run_of_fast_ventricular_beats_is_one_episode():
     run_s = 20.4 + 0.36 * np.arange(30)
     before_s, after_s = steady(20.2), 31.5 + steady(20)
@@ -96,6 +90,8 @@ def test_a_run_of_fast_ventricular_beats_is_one_episode():
     result = run(draw(np.concatenate([before_s, run_s, after_s]), 52, shapes=shapes))
     (end,) = result.ends(EpisodeKind.VENTRICULAR)
     assert (end.start_s, end.end_s) == pytest.approx((run_s[0], run_s[-1]), abs=1.2)
+    assert result.errors(run_s, 20.2, 31.5) == 0
+    assert result.starts() == []
 
 
 def test_lasting_fibrillation_is_ventricular_and_has_no_heartbeat():
@@ -118,3 +114,12 @@ def test_recorded_ventricular_flutter_lies_in_ventricular_episodes(record):
         for episode in episodes
     )
     assert covered_s > 0.8 * sum(span.end_s - span.start_s for span in flutter)
+
+
+def test_no_interval_spans_a_beat_hidden_by_an_artefact():
+    times_s = steady(30)
+    samples = draw(times_s, 30)
+    samples[round(times_s[20] * 250) :] += 30_000
+    result = run(samples)
+    assert max(beat.rr_s or 0 for beat in result.beats) < 1.0
+    assert result.errors(times_s, 18, 28) == 0
