@@ -46,7 +46,7 @@ class ElectrogramDetector:
         self._beats = BeatFormer(sides)
         self._rhythm = AtrialRhythm(len(sides))
         self._runs = VentricularRuns()
-        self._usability = Usability()
+        self._usability = Usability(len(sides))
         self._hops = 0
 
     def push(self, samples: Samples) -> list[Event]:
@@ -72,7 +72,7 @@ class ElectrogramDetector:
             activations = [Activation(a.time_s, now_s, a.wire, _A) for a in atrial]
             self._beats.add_atrial(atrial)
             self._rhythm.add(atrial)
-            self._usability.last_a_s = atrial[-1].time_s
+            self._usability.add_atrial(atrial)
         for v in ventricular:
             activations += [
                 Activation(v.time_s, now_s, wire, _V) for wire in self._wires if v.wires >> wire & 1

@@ -16,6 +16,7 @@ from streaming.electrogram.traces import (
     SLOPE,
     Floats,
     Records,
+    dot,
     peak_near,
 )
 from streaming.kernel import lean_kernel, routine
@@ -89,13 +90,8 @@ def _echo(residue: Floats, wires: Records, w: int, at: int) -> float:
     for o in range(len(wires)):
         if o == w or wires[o].fault != GOOD:
             continue
-        other = residue[o, at - _ECHO_REACH :]
-        along = own_norm = other_norm = np.float32(1e-9)
-        for near in range(len(own)):
-            along += own[near] * other[near]
-            own_norm += own[near] * own[near]
-            other_norm += other[near] * other[near]
-        total += abs(along) / np.sqrt(own_norm * other_norm)
+        other = residue[o, at - _ECHO_REACH : at + _ECHO_REACH + 1]
+        total += abs(dot(own, other)) / np.sqrt(dot(own, own) * dot(other, other) + 1e-18)
         others += 1
     return total / max(others, 1)
 

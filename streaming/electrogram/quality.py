@@ -14,6 +14,7 @@ from streaming.electrogram.traces import (
     SLOPE,
     Floats,
     Records,
+    dot,
     peak_near,
 )
 from streaming.kernel import lean_kernel, routine
@@ -24,6 +25,7 @@ FLOOR_REACH = _BLOCK * _BLOCKS
 _FLOOR_STEP = 0.15
 _FLAT_HOPS = 6
 _WANDER_REACH = 125
+_WANDER_TAPS = (2 * np.bartlett(2 * _WANDER_REACH + 1)).astype(np.float32)
 _READABLE_CONTRAST = 4.0
 
 
@@ -79,10 +81,7 @@ def noise_floor(band: Floats, at: int) -> float:
         quietest = np.inf
         for block in range(first, first + FLOOR_REACH, _BLOCK):
             source = band[block : block + _BLOCK]
-            total = np.float32(0)
-            for near in range(len(source)):
-                total += source[near] * source[near]
-            quietest = min(quietest, float(total) / _BLOCK)
+            quietest = min(quietest, dot(source, source) / _BLOCK)
         floor = max(floor, quietest)
     return floor
 
@@ -90,9 +89,5 @@ def noise_floor(band: Floats, at: int) -> float:
 @routine
 def wander_gain(traces: Floats, wire: int, at: int) -> float:
     """The paper's equation 14, held to 0..1, on the baseline's shift across 250 ms."""
-    shift_uv = 0.0
-    for offset in range(1, _WANDER_REACH, 2):
-        slopes = traces[SLOPE, wire, at - offset] + traces[SLOPE, wire, at + offset]
-        shift_uv += slopes * (_WANDER_REACH - offset)
-    shift_uv *= 4 / _WANDER_REACH
+    shift_uv = dot(traces[SLOPE, wire, at - _WANDER_REACH : at + _WANDER_REACH], _WANDER_TAPS)
     return min(max(1 - 0.25 * (abs(shift_uv) - 700) / 500, 0.0), 1.0)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from streaming.electrogram.activations import AtrialEvent
 from streaming.electrogram.atria import CLEAR_CONTRAST
+from streaming.electrogram.atrial_beats import PLAIN_CONTRAST
 from streaming.electrogram.middle import middle
 from streaming.events import (
     EpisodeEnd,
@@ -26,6 +27,8 @@ _WINDOW_S = 3.0
 _HISTORY = 50
 """Activations kept for each wire: 8 s or more."""
 _RAPID_SHARE = 0.55
+_FAINT_RAPID_SHARE = 0.42
+"""A faint wire misses a third of the waves, and each miss spoils two short cycles."""
 _SLOW_SHARE = 0.25
 _START_VERDICTS = 4
 _END_VERDICTS = 3
@@ -145,11 +148,12 @@ class AtrialRhythm:
         rapid, steady, slow = [], 0, 0
         for wire, times_s in enumerate(self._times_s):
             first = bisect(times_s, from_s)
-            if len(times_s) - first < 2 or middle(self._contrasts[wire][first:]) < CLEAR_CONTRAST:
+            contrast = middle(self._contrasts[wire][first:]) if len(times_s) - first > 1 else 0.0
+            if contrast < CLEAR_CONTRAST:
                 continue
             cycles_s = _cycles_s(times_s[first:])
             share = sum([cycle_s for cycle_s in cycles_s if cycle_s < _RAPID_S]) / _WINDOW_S
-            if share >= _RAPID_SHARE:
+            if share >= (_RAPID_SHARE if contrast > PLAIN_CONTRAST else _FAINT_RAPID_SHARE):
                 rapid.append(wire)
             elif share < _SLOW_SHARE:
                 slow += 1

@@ -18,7 +18,7 @@ from streaming.electrogram.traces import (
     Table,
 )
 from streaming.events import Side
-from streaming.kernel import lean_kernel
+from streaming.kernel import inner_routine, lean_kernel
 from streaming.samples import Samples
 
 SLOPE_LAG = 25
@@ -43,6 +43,7 @@ _POLARISATION = 40
 _HUM_PERIOD = 50
 _HUM_TURNS = 2 * np.pi * np.outer(np.arange(_HUM_PERIOD) / GRID_HZ, [50, 60, 100, 120])
 _HUM_WAVES = np.hstack([np.sin(_HUM_TURNS), np.cos(_HUM_TURNS)])
+_N_WAVES = _HUM_WAVES.shape[1]
 _HUM_STEP = 0.016
 """Follows the mains with a time constant of 250 ms."""
 _SCALE_STEP = 0.03
@@ -61,7 +62,7 @@ class SlopeFilter:
         self._steps = np.zeros((len(sides), longest), dtype=np.float32)
         self._states = np.zeros_like(self._steps)
         self._taps = _smoothing_taps(rate_hz)
-        self._hum = np.zeros((len(sides), _HUM_WAVES.shape[1] + 1))
+        self._hum = np.zeros((len(sides), _N_WAVES + 1))
         """For each wire, the size of each wave, and last the usual size of what they leave."""
         self._hum[:, -1] = 20.0
         self._tails = np.zeros(len(sides))
@@ -157,9 +158,11 @@ def _cut_spikes(
     alone_will_do = per_grid * GRID_HZ >= _RESOLVES_SPIKES_HZ
     found = 0
     for row in range(QUIET_REACHES * reach, len(raw) - 2 * reach):
-        abrupt = False
+        abrupt, now, before = False, np.uint64(row), np.uint64(row - reach)
+        after = np.uint64(row + reach)
         for wire in range(raw.shape[1]):
-            abrupt |= abs(raw[row, wire] - raw[row - reach, wire]) > _SPIKE_STEP_UV
+            rise, fall = raw[now, wire] - raw[before, wire], raw[now, wire] - raw[after, wire]
+            abrupt |= abs(rise) > _SPIKE_STEP_UV and rise * fall > 0.5 * rise * rise
         if not (abrupt and is_spike(raw, row, reach, both_sides, alone_will_do)):
             continue
         for wire in range(raw.shape[1]):
@@ -187,25 +190,22 @@ def _resample(
     for at in range(HOP):
         row = first_row + at * per_grid + 0.5  # a step lies between its two samples
         whole = int(row)
-        phase = int((row - whole) * _PHASES)
-        weights = taps[phase]
+        # Unsigned indexes spare the test for a negative one, which is most of the work here.
+        phase, first = np.uint64((row - whole) * _PHASES), np.uint64(whole + 1 - width // 2)
         for wire in range(len(steps)):
-            source, total = steps[wire, whole + 1 - width // 2 :], np.float32(0)
+            total = np.float32(0)
             for tap in range(width):
-                total += weights[tap] * source[tap]
-            traces[SLOPE, wire, start + at] = total
-            traces[FAULT, wire, start + at] = states[wire, whole]
+                total += taps[phase, tap] * steps[wire, first + np.uint64(tap)]
+            traces[SLOPE, wire, np.uint64(start + at)] = total
+            traces[FAULT, wire, np.uint64(start + at)] = states[wire, np.uint64(whole)]
 
 
 @lean_kernel
 def _clean(
     traces: Floats, start: int, first: int, hum: Table, tails: Table, spikes: Table, found: int
 ) -> None:
-    """Subtract hum, and the polarisation that dies away after a spike.
-
-    A notch would ring after each A. This canceller's error is clipped, so an A can't move it.
-    """
-    slope, waves = traces[SLOPE], _HUM_WAVES.shape[1]
+    """Subtract hum, and the polarisation that dies away after a spike."""
+    slope = traces[SLOPE]
     spike = 0
     for at in range(HOP):
         if spike < found and first + at >= spikes[spike + 1] - _SPIKE_BLANK:
@@ -215,14 +215,7 @@ def _clean(
         for wire in range(len(slope)):
             value = float(slope[wire, start + at])
             if value != 0:
-                for wave in range(waves):
-                    value -= hum[wire, wave] * _HUM_WAVES[phase, wave]
-                scale = hum[wire, waves]
-                error = _HUM_STEP * min(max(value, -2 * scale), 2 * scale)
-                for wave in range(waves):
-                    hum[wire, wave] += error * _HUM_WAVES[phase, wave]
-                growth = _SCALE_STEP if abs(value) > scale else -_SCALE_STEP
-                hum[wire, waves] = max(scale * (1 + growth), 0.05)
+                value = _without_hum(value, hum, wire, phase)
             if since <= _SPIKE_BLANK + 1:
                 tails[wire], value = value, 0.0
             elif since < _POLARISATION:
@@ -230,3 +223,18 @@ def _clean(
                 tails[wire] = min(max(value, min(tail, 0.0)), max(tail, 0.0))
                 value -= tails[wire]
             slope[wire, start + at] = value
+
+
+@inner_routine
+def _without_hum(value: float, hum: Table, wire: int, phase: int) -> float:
+    """A notch would ring after each A. This canceller's error is clipped, so an A can't move it."""
+    waves, scale, heard = _HUM_WAVES[phase], hum[wire, _N_WAVES], 0.0
+    for wave in range(_N_WAVES):
+        heard += hum[wire, wave] * waves[wave]
+    value -= heard
+    error = _HUM_STEP * min(max(value, -2 * scale), 2 * scale)
+    for wave in range(_N_WAVES):
+        hum[wire, wave] += error * waves[wave]
+    growth = _SCALE_STEP if abs(value) > scale else -_SCALE_STEP
+    hum[wire, _N_WAVES] = max(scale * (1 + growth), 0.05)
+    return value

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.kernel import lean_kernel, routine
+from streaming.kernel import inner_routine, lean_kernel, routine
 
 Floats: TypeAlias = NDArray[np.float32]
 Table: TypeAlias = NDArray[np.float64]
@@ -81,7 +81,17 @@ def slide(traces: Floats, shift: int) -> None:
 
 @routine
 def peak_near(traces: Floats, plane: int, wire: int, at: int, reach: int) -> float:
-    peak = np.float32(0)
-    for near in range(at - reach, at + reach + 1):
-        peak = max(peak, traces[plane, wire, near])
+    source, peak = traces[plane, wire, at - reach : at + reach + 1], np.float32(0)
+    for near in range(len(source)):
+        if source[near] > peak:
+            peak = source[near]
     return float(peak)
+
+
+@inner_routine
+def dot(one: Floats, other: Floats) -> float:
+    """Over the length of `one`."""
+    total = np.float32(0)
+    for at in range(len(one)):
+        total += one[at] * other[at]
+    return float(total)

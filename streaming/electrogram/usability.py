@@ -3,7 +3,8 @@
 import math
 from collections import Counter, deque
 
-from streaming.electrogram.activations import VentricularEvent
+from streaming.electrogram.activations import AtrialEvent, VentricularEvent
+from streaming.electrogram.legibility import Legibility
 from streaming.electrogram.traces import FLAT, GRID_HZ, HOP, MISSING, NOISY, RAILED
 from streaming.events import EpisodeEnd, EpisodeKind, EpisodeStart, Event
 
@@ -21,10 +22,13 @@ _GOOD_FIT = 0.7
 
 
 class Usability:
-    def __init__(self) -> None:
+    def __init__(self, n_wires: int) -> None:
         self.cause: str | None = None
         """Of the open episode."""
-        self.last_a_s = 0.0
+        self._last_a_s = 0.0
+        self._legibility = Legibility(n_wires)
+        self._read_s = 0.0
+        """When the atrial rhythm was last known."""
         self._start_s = 0.0
         self._end_s = 0.0
         self._blind: deque[tuple[float, int]] = deque([(-math.inf, MISSING)], maxlen=_BLIND_HOPS)
@@ -34,6 +38,10 @@ class Usability:
 
     def add_blind_hop(self, until_s: float, reason: int) -> None:
         self._blind.append((until_s, reason))
+
+    def add_atrial(self, events: list[AtrialEvent]) -> None:
+        self._last_a_s = events[-1].time_s
+        self._legibility.add(events)
 
     def add_ventricular(self, event: VentricularEvent) -> None:
         if self._steady_beats < _STEADY_BEATS:
@@ -48,9 +56,10 @@ class Usability:
         return self._steady_beats >= _STEADY_BEATS
 
     def hides_atria(self, until_s: float) -> bool:
-        return self._is_blind(until_s) or until_s - self.last_a_s > _LONGEST_CYCLE_S
+        return self._is_blind(until_s) or until_s - self._last_a_s > _LONGEST_CYCLE_S
 
     def judge(self, until_s: float, now_s: float, atria_rapid: bool) -> list[Event]:
+        self._read_s = until_s if atria_rapid else max(self._read_s, self._legibility.last_s)
         by_atria = atria_rapid and not self.shows_ventricles
         if by_atria:
             self._beating_s = until_s
@@ -58,6 +67,8 @@ class Usability:
             return self._watch(until_s, now_s)
         resumed_s = until_s - _LONGEST_CYCLE_S if by_atria else self._v_s[0]
         if resumed_s < until_s - 2 * _LONGEST_CYCLE_S or self.hides_atria(until_s):
+            return []
+        if until_s - self._read_s > _LONGEST_CYCLE_S:
             return []
         if not by_atria and resumed_s <= self._start_s:
             return []
@@ -74,8 +85,8 @@ class Usability:
             start_s = min(self._blind[0][0] - _HOP_S, self._beating_s + 1)
         elif until_s - self._beating_s > _NO_BEATS_S:
             self.cause, start_s = "no_beats", self._beating_s
-        elif until_s - self.last_a_s > _NO_ATRIA_S:
-            self.cause, start_s = "no_atrial", self.last_a_s
+        elif until_s - self._read_s > _NO_ATRIA_S:
+            self.cause, start_s = "no_atrial", self._read_s
         else:
             return []
         self._start_s = max(start_s, self._end_s)
