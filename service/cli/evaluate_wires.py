@@ -11,7 +11,7 @@ from service.cli.console import progress_bars
 commands = typer.Typer()
 
 _JSON_FORMAT_VERSION = 1
-_FIRST_UNTUNED_SEED = 2000
+_FIRST_UNTUNED_SEED = 3000
 """The detector was developed on seeds below this."""
 _ROWS = (
     ("activations found", "found", "%"),

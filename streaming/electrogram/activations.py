@@ -55,6 +55,10 @@ class AtrialEvent(NamedTuple):
     contrast: float
     """Its energy over the noise floor."""
     downslope_uv_per_ms: float
+    surround: float
+    """The blunt energy within 110 ms that no known V explains, as a share of the usual V's."""
+    surround_lag: float
+    """From the A to the middle of that energy."""
 
 
 class VentricularEvent(NamedTuple):
@@ -193,8 +197,8 @@ class ActivationFinder:
         atrial, ventricular = [], []
         if n_atrial:
             atrial = [
-                AtrialEvent((time + origin) / GRID_HZ, int(wire), contrast, downslope)
-                for time, wire, contrast, downslope in self._a_rows[:n_atrial].tolist()
+                AtrialEvent((time + origin) / GRID_HZ, int(wire), contrast, slope, surround, lag)
+                for time, wire, contrast, slope, surround, lag in self._a_rows[:n_atrial].tolist()
             ]
             for event in atrial:
                 self._contact.add_atrial(event.time_s, event.contrast)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from streaming.electrogram.pending import ACCEPTED, FREE, LABELLED, NEW
-from streaming.electrogram.traces import ATRIAL, BLUNT, SHARP, Floats, Records, Table
+from streaming.electrogram.shapes import ENERGY_SPAN
+from streaming.electrogram.traces import ATRIAL, BLUNT, RESIDUE, SHARP, Floats, Records, Table
 from streaming.kernel import lean_kernel, routine
 
 CLEAR_CONTRAST = 30.0
@@ -30,6 +31,7 @@ _LONG_CYCLE = 160
 _USUAL_SHARE = 0.45
 _MASK_REACH = 20
 _WIDE_MASK_REACH = 32
+_SURROUND = 55
 _LEVEL_STEP = 0.15
 PATIENCE_HOPS = 12
 _LEVEL_DECAY = 0.85
@@ -50,14 +52,14 @@ def discriminant(wires: Records, w: int) -> float:
 def label_peaks(
     traces: Floats, wires: Records, peaks: Records, beats: Records, until: int, out: Table
 ) -> int:
-    """Fill a row of (time, wire, contrast, downslope) for each new A in turn; return how many."""
+    """Fill a row with the fields of an `AtrialEvent` for each new A in turn; return how many."""
     found = 0
     while True:
-        p = -1
+        p, earliest = len(peaks), float(until)
         for other in range(len(peaks)):
-            if peaks[other].state == NEW and (p < 0 or peaks[other].time < peaks[p].time):
-                p = other
-        if p < 0 or peaks[p].time >= until:
+            if peaks[other].state == NEW and peaks[other].time < earliest:
+                p, earliest = other, peaks[other].time
+        if p == len(peaks):
             break
         peak = peaks[p]
         peak.state = LABELLED
@@ -67,6 +69,7 @@ def label_peaks(
             _adopt(traces, wires, peaks, p)
             out[found, 0], out[found, 1] = peak.time, peak.wire
             out[found, 2], out[found, 3] = peak.contrast, peak.downslope
+            out[found, 4], out[found, 5] = _surround(traces, wires, peak.wire, int(peak.time))
             found += 1
     for p in range(len(peaks)):
         if peaks[p].state == LABELLED and peaks[p].time < until - 2 * _GLOBAL_REACH:
@@ -77,6 +80,18 @@ def label_peaks(
         if wires[w].a_age > PATIENCE_HOPS and wires[w].a_energy > lowest:
             wires[w].a_energy *= _LEVEL_DECAY
     return found
+
+
+@routine
+def _surround(traces: Floats, wires: Records, w: int, at: int) -> tuple[float, float]:
+    """The blunt energy around an A as a share of the usual V's, and how far on its middle lies."""
+    residue = traces[RESIDUE + BLUNT, w, at - _SURROUND : at + _SURROUND + 1]
+    moment, mass = 0.0, 1e-9
+    for near in range(len(residue)):
+        energy = residue[near] * residue[near]
+        moment += (near - _SURROUND) * energy
+        mass += energy
+    return mass / (ENERGY_SPAN * wires[w].v_energy[BLUNT] + 1.0), moment / mass
 
 
 @routine

@@ -53,7 +53,8 @@ class Source(Enum):
 
 @dataclass(slots=True)
 class AtrialBeat:
-    first: AtrialEvent
+    events: list[AtrialEvent]
+    """In order of firing."""
     time_s: float
     last_s: float
     times_s: dict[int, float]
@@ -76,19 +77,19 @@ def gather(events: list[AtrialEvent]) -> AtrialBeat | None:
     counts only if no clearer one soon follows on its wire.
     """
     first = events.pop(0)
-    start_s, wire, contrast, _ = first
+    start_s, wire, contrast = first[:3]
     if contrast < PLAIN_CONTRAST:
         for event in events:
             after_s = event.time_s - start_s
             share = 1.0 if after_s < REFRACTORY_S else _FORERUNNER_SHARE
             if event.wire == wire and after_s < GATHERING_S and contrast < share * event.contrast:
                 return None
-    beat = AtrialBeat(first, start_s, start_s, {wire: start_s}, contrast, contrast)
+    beat = AtrialBeat([first], start_s, start_s, {wire: start_s}, contrast, contrast)
     while events:
-        time_s, wire, contrast, _ = events[0]
+        time_s, wire, contrast = events[0][:3]
         if wire in beat.times_s or time_s - start_s > _SPREAD_S:
             break
-        del events[0]
+        beat.events.append(events.pop(0))
         beat.times_s[wire] = beat.last_s = time_s
         if contrast < beat.faintest:
             beat.faintest = contrast
@@ -161,7 +162,7 @@ class SinusModel:
         self.may_have_missed = False
         """Set after a V with no A: one may lie hidden in it, so the next AA is not learned."""
         self.cycle_s: float | None = None
-        """Of the last few beats, so that a change of sinus rate neither makes nor hides ectopics."""
+        """Of the last few beats, so that a change of rate neither makes nor hides ectopics."""
 
     def interrupt(self) -> None:
         """No interval spans a gap or an arrhythmia, and the rate may differ after one."""
@@ -177,9 +178,9 @@ class SinusModel:
         aa_s = None if previous is None else _interval_s(previous, beat)
         if beat.source is Source.SINUS and self._is_ectopic(beat, aa_s):
             beat.source = Source.ECTOPIC
-            beat.origin = self._sides[beat.first.wire]
+            beat.origin = self._sides[beat.events[0].wire]
             if previous is not None:
-                earlier_s = previous.times_s.get(beat.first.wire, previous.time_s)
+                earlier_s = previous.times_s.get(beat.events[0].wire, previous.time_s)
                 beat.coupling_s = beat.time_s - earlier_s
                 usual_s = self._minute.mean()
                 beat.coupling_ratio = beat.coupling_s / usual_s if usual_s else None

@@ -15,6 +15,7 @@ from streaming.electrogram.atrial_beats import (
     Source,
     gather,
 )
+from streaming.electrogram.fusion import fused_v_s
 from streaming.electrogram.middle import middle
 from streaming.events import Beat, BeatKind, PrematureAtrial, Side
 
@@ -40,6 +41,10 @@ _HIDDEN_BY_V_S = 0.12
 _DOUBLED = 1.8
 _BLOCK_S = 6.0
 _POOR_FIT = 0.45
+_SHORTEST_RR_S = 0.25
+_RUN_BEATS = 2
+_RUN_RR_S = 0.55
+_RUN_STEADINESS = 0.15
 
 
 class BeatFormer:
@@ -48,6 +53,8 @@ class BeatFormer:
         self._arrivals: list[AtrialEvent] = []
         self._waiting: deque[VentricularEvent] = deque()
         self._unpaired: deque[AtrialBeat] = deque()
+        self._conducted: deque[AtrialBeat] = deque(maxlen=5)
+        """The last sinus beats with an ordinary V."""
         self._spikes_s: deque[float] = deque(maxlen=8)
         self._av_s: deque[float] = deque(maxlen=_AV_BEATS)
         self._rr_s: deque[float] = deque(maxlen=5)
@@ -60,6 +67,8 @@ class BeatFormer:
         self._last_ectopic_v_s = -math.inf
         self._gaps_s: deque[float] = deque(maxlen=16)
         self._rapid = 0
+        self._run = 0
+        """Ventricular beats in a row, from the first of an unusual shape."""
         self._leads_s = (0.0, 0.0)
         self._unanswered_s = (-math.inf, -math.inf)
         """The last two sinus A with no V."""
@@ -103,10 +112,25 @@ class BeatFormer:
             beat = unpaired.popleft()
             if beat.source is Source.ECTOPIC:
                 events.append(_premature(beat, now_s))
-            elif beat.source is Source.NOISE:
+            elif beat.conducted or beat.source is Source.NOISE:
                 continue
-            elif not beat.conducted and beat.time_s > self._last_ectopic_v_s + _RETROGRADE_S:
+            elif fused := self._take_fused(beat, now_s):
+                events.append(fused)
+            elif beat.time_s > self._last_ectopic_v_s + _RETROGRADE_S:
                 self._unanswered_s = (self._unanswered_s[1], beat.time_s)
+
+    def _take_fused(self, atrial: AtrialBeat, now_s: float) -> Beat | None:
+        """Only straight after a conducted beat: in block or standstill no V may be made up."""
+        if atrial.source is not Source.SINUS or not self._rr_s:
+            return None
+        if self._last_v_s == self._last_ectopic_v_s:
+            return None
+        time_s = fused_v_s(atrial, self._conducted)
+        if time_s is None or not _SHORTEST_RR_S < time_s - self._last_v_s < middle(self._rr_s):
+            return None
+        beat = Beat(time_s, now_s, BeatKind.VENTRICULAR, self._interval_s(time_s), False)
+        self._last_v_s = self._last_ectopic_v_s = time_s
+        return beat
 
     def _take_atrial(self, beat: AtrialBeat, next_v_s: float, fibrillating: bool) -> None:
         time_s = beat.time_s
@@ -170,37 +194,58 @@ class BeatFormer:
     def _take_ventricular(self, event: VentricularEvent, now_s: float, fibrillating: bool) -> Beat:
         time_s = event.time_s
         rr_s = self._interval_s(time_s)
-        noisy = event.usual and event.fit < _POOR_FIT and not fibrillating
-        earlier_s, last_s = self._unanswered_s
-        doubled = rr_s and self._rr_s and not fibrillating and rr_s > _DOUBLED * middle(self._rr_s)
-        # Block recurs. One long interval alone more likely hides an A and a V that met.
-        if doubled or last_s > self._last_v_s:
-            noisy |= time_s - earlier_s > _BLOCK_S
-        beat = Beat(time_s, now_s, BeatKind.NORMAL, rr_s, noisy)
+        poor_fit = event.usual and event.fit < _POOR_FIT and not fibrillating
+        beat = Beat(time_s, now_s, BeatKind.NORMAL, rr_s, False)
         rapid = fibrillating or self._rapid >= _RAPID_BEATS
+        if rapid:
+            self._run = 0
+            if self._spike_before(time_s, _V_CAPTURE_S):
+                beat.kind = BeatKind.PACED
+            elif not event.usual:
+                beat.kind = BeatKind.VENTRICULAR
+        else:
+            self._name(beat, event)
+        # An ectopic is expected to fit the usual shape poorly.
+        beat.noisy = poor_fit and beat.kind is not BeatKind.VENTRICULAR
+        beat.noisy |= not fibrillating and self._follows_a_lost_beat(time_s, rr_s)
+        if rr_s is not None:
+            self._rr_s.append(rr_s)
+        self._last_v_s = time_s
+        return beat
+
+    def _name(self, beat: Beat, event: VentricularEvent) -> None:
+        """Outside AF and flutter, where a V may have an A of its own."""
+        time_s, rr_s = beat.time_s, beat.rr_s
         paced = self._spike_before(time_s, _V_CAPTURE_S)
-        if not rapid and self._keeps_step(time_s) and not event.usual:
+        in_step = self._keeps_step(time_s)
+        if in_step and not event.usual:
             event = event._replace(usual=True)
-        atrial = None if rapid else self._conducting(event, paced)
-        if atrial is not None:
-            beat.first_a_s, beat.last_a_s = atrial.time_s, atrial.last_s
+        in_run = self._run >= _RUN_BEATS and not in_step and self._keeps_pace(rr_s)
+        atrial = None if in_run else self._conducting(event, paced)
+        if atrial is None:
+            self._last_ectopic_v_s = time_s
+            self._sinus.may_have_missed = True
+        else:
+            if self._unanswered_s[1] <= self._last_v_s:  # or its AA would span a blocked A
+                beat.first_a_s, beat.last_a_s = atrial.time_s, atrial.last_s
             self._pair(atrial, time_s, event.usual and not paced)
         if paced or (atrial is not None and atrial.source is Source.PACED):
             beat.kind = BeatKind.PACED
         elif atrial is not None:
             if atrial.source is Source.ECTOPIC:
                 beat.kind, beat.origin = BeatKind.PREMATURE_ATRIAL, atrial.origin
-        elif not rapid and self._spike_before(time_s, min(rr_s or 1.0, 1.0) / 2):
+        elif self._spike_before(time_s, min(rr_s or 1.0, 1.0) / 2):
             beat.kind = BeatKind.PACED  # the spike hid its A
-        elif not event.usual or (not rapid and self._is_early(rr_s)):
+        elif in_run or not event.usual or self._is_early(rr_s):
             beat.kind = BeatKind.VENTRICULAR
-        if atrial is None and not rapid:
-            self._last_ectopic_v_s = time_s
-            self._sinus.may_have_missed = True
-        if rr_s is not None:
-            self._rr_s.append(rr_s)
-        self._last_v_s = time_s
-        return beat
+        foreign = beat.kind is BeatKind.VENTRICULAR and (in_run or not event.usual)
+        self._run = self._run + 1 if foreign else 0
+
+    def _follows_a_lost_beat(self, time_s: float, rr_s: float | None) -> bool:
+        """Block recurs. One long interval alone more likely hides an A and a V that met."""
+        earlier_s, last_s = self._unanswered_s
+        doubled = rr_s and self._rr_s and rr_s > _DOUBLED * middle(self._rr_s)
+        return bool(doubled or last_s > self._last_v_s) and time_s - earlier_s > _BLOCK_S
 
     def _interval_s(self, time_s: float) -> float | None:
         broken = self._last_v_s < 0
@@ -216,6 +261,12 @@ class BeatFormer:
         self._leads_s = (last_s, av_s)
         steady = abs(av_s - last_s) < _STEADY_AV_S and abs(av_s - earlier_s) < _STEADY_AV_S
         return steady and _SHORTEST_AV_S < av_s < _LONGEST_AV_S
+
+    def _keeps_pace(self, rr_s: float | None) -> bool:
+        """A tachycardia goes on, though its shape becomes the usual one or it meets an A."""
+        if rr_s is None or rr_s > _RUN_RR_S or not self._rr_s:
+            return False
+        return abs(rr_s - self._rr_s[-1]) < _RUN_STEADINESS * rr_s
 
     def _conducting(self, event: VentricularEvent, paced: bool) -> AtrialBeat | None:
         """The atrial beat that this V answers."""
@@ -243,6 +294,7 @@ class BeatFormer:
         atrial.conducted = True
         if atrial.source is not Source.ECTOPIC and ordinary:
             self._av_s.append(time_s - atrial.time_s)
+            self._conducted.append(atrial)
 
     def _is_early(self, rr_s: float | None) -> bool:
         return rr_s is not None and bool(self._rr_s) and rr_s < _EARLY_V * middle(self._rr_s)
@@ -261,5 +313,5 @@ def _premature(beat: AtrialBeat, now_s: float) -> PrematureAtrial:
         blocked=not beat.conducted,
         prematurity_ms=None if beat.coupling_s is None else 1000 * beat.coupling_s,
         prematurity_ratio=beat.coupling_ratio,
-        downslope_uv_per_ms=beat.first.downslope_uv_per_ms,
+        downslope_uv_per_ms=beat.events[0].downslope_uv_per_ms,
     )

@@ -74,12 +74,15 @@ class ElectrogramDetector:
             self._rhythm.add(atrial)
             self._usability.add_atrial(atrial)
         for v in ventricular:
+            self._usability.add_ventricular(v)
+            if self._rhythm.rapid and self._usability.invents_beats:
+                self._beats.mark_gap(v.time_s)
+                continue
             activations += [
                 Activation(v.time_s, now_s, wire, _V) for wire in self._wires if v.wires >> wire & 1
             ]
             activations.sort(key=_TIME)
             self._beats.add_ventricular(v)
-            self._usability.add_ventricular(v)
         events += activations
         if blindness:
             self._beats.mark_gap(until_s + _QUALITY_LEAD_S)

@@ -3,6 +3,7 @@
 import math
 
 from streaming.electrogram.activations import AtrialEvent
+from streaming.electrogram.atrial_beats import REFRACTORY_S
 
 _SURE_CONTRAST = 100.0
 _SHORTEST_SINUS_S = 0.3
@@ -13,7 +14,7 @@ _LEAST_ORDER = 0.33
 
 
 class Legibility:
-    """In AF, a weak wire shows a few faint waves at random. That must not pass for a slow rhythm."""
+    """In AF a weak wire shows a few faint waves at random, which is not a slow rhythm."""
 
     def __init__(self, n_wires: int) -> None:
         self._wires = [(-math.inf, 0.0, 0.5)] * n_wires
@@ -22,9 +23,11 @@ class Legibility:
         """The last A on a wire that can be read."""
 
     def add(self, events: list[AtrialEvent]) -> None:
-        for time_s, wire, contrast, _ in events:
+        for time_s, wire, contrast, _, _, _ in events:
             last_s, last_cycle_s, order = self._wires[wire]
             cycle_s = time_s - last_s
+            if cycle_s < REFRACTORY_S:
+                continue
             orderly = contrast > _SURE_CONTRAST or (
                 cycle_s > _SHORTEST_SINUS_S and abs(cycle_s - last_cycle_s) < _STEADY * cycle_s
             )

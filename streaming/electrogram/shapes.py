@@ -18,7 +18,7 @@ SHAPE = record(
 TRIAL_HOPS = 120
 LIFE_HOPS = 2400
 
-_ENERGY_SPAN = 22
+ENERGY_SPAN = 22
 """About the length of a QRS's energy peak, to turn a sum of squares into that peak's height."""
 _ALIKE = 0.75
 _LIKENESS_SHIFT = 16
@@ -66,10 +66,10 @@ def measure(library: Records, shapes: Floats, k: int, wires: Records) -> None:
         for tap in range(shapes.shape[-1]):
             blunt += shapes[k, BLUNT, w, tap] ** 2
             sharp += shapes[k, SHARP, w, tap] ** 2
-        library[k].energy += blunt / _ENERGY_SPAN
+        library[k].energy += blunt / ENERGY_SPAN
         if usual:
-            wires[w].v_energy[BLUNT] = blunt / _ENERGY_SPAN
-            wires[w].v_energy[SHARP] = sharp / _ENERGY_SPAN
+            wires[w].v_energy[BLUNT] = blunt / ENERGY_SPAN
+            wires[w].v_energy[SHARP] = sharp / ENERGY_SPAN
 
 
 @routine

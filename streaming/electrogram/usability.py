@@ -19,6 +19,10 @@ _RESUMING_BEATS = 3
 _STEADY_BEATS = 12
 """After this many well-matched beats in a row, these wires are known to show the ventricles."""
 _GOOD_FIT = 0.7
+_SHORTEST_RR_S = 0.25
+_BELIEF_STEP = 0.25
+_DOUBT, _BELIEF = 0.6, 0.96
+"""Two unlikely beats close together lose belief, and about ten likely ones in a row regain it."""
 
 
 class Usability:
@@ -35,6 +39,8 @@ class Usability:
         self._v_s: deque[float] = deque([-math.inf], maxlen=_RESUMING_BEATS)
         self._beating_s = 0.0
         self._steady_beats = 0
+        self._likely_share = 1.0
+        self._believed = True
 
     def add_blind_hop(self, until_s: float, reason: int) -> None:
         self._blind.append((until_s, reason))
@@ -45,8 +51,12 @@ class Usability:
 
     def add_ventricular(self, event: VentricularEvent) -> None:
         if self._steady_beats < _STEADY_BEATS:
-            steady = event.fit > _GOOD_FIT and event.time_s - self._v_s[-1] < _LONGEST_CYCLE_S
+            rr_s = event.time_s - self._v_s[-1]
+            steady = event.fit > _GOOD_FIT and rr_s < _LONGEST_CYCLE_S
             self._steady_beats = self._steady_beats + 1 if steady else 0
+            likely = event.fit > 0 and _SHORTEST_RR_S < rr_s < _LONGEST_CYCLE_S
+            self._likely_share += _BELIEF_STEP * (likely - self._likely_share)
+            self._believed = self._likely_share > (_DOUBT if self._believed else _BELIEF)
         self._v_s.append(event.time_s)
         self._beating_s = event.time_s
 
@@ -54,6 +64,11 @@ class Usability:
     def shows_ventricles(self) -> bool:
         """Bipolar wires may never show a V, and in AF a wide A is then taken for one."""
         return self._steady_beats >= _STEADY_BEATS
+
+    @property
+    def invents_beats(self) -> bool:
+        """In AF: the supposed V keep no shape, or a pace that no ventricle can."""
+        return not (self._believed or self.shows_ventricles)
 
     def hides_atria(self, until_s: float) -> bool:
         return self._is_blind(until_s) or until_s - self._last_a_s > _LONGEST_CYCLE_S

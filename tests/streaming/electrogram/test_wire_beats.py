@@ -22,6 +22,11 @@ def test_premature_atrial_beats_are_found_with_their_side(seed):
     assert result["class_right"] > 0.97
 
 
+def test_late_ectopics_are_still_found_after_a_sinus_tachycardia():
+    patient = simulate(Spell(Rhythm.SINUS_TACHYCARDIA, 120), SINUS, Spell(Rhythm.SINUS, 60, 0.2))
+    assert score_patient(patient, detect(patient)).figures()["premature_found"] == 1
+
+
 def test_a_premature_beat_carries_its_own_measures_and_may_be_blocked():
     patient = simulate(SINUS, Spell(Rhythm.SINUS, 120, atrial_ectopy=0.2))
     true = of_type(TruePremature, patient.labels)
@@ -62,6 +67,13 @@ def test_sinus_tachycardia_and_block_are_neither_ectopy_nor_af(rhythm):
     assert of_type(PrematureAtrial, events) == started(events) == []
 
 
+def test_no_sinus_interval_spans_a_blocked_a():
+    beats = of_type(Beat, detect(simulate(SINUS, Spell(Rhythm.SECOND_DEGREE_BLOCK, 60))))
+    assert max(beat.rr_s for beat in beats[1:]) > 1
+    pairs = [(a, b) for a, b in pairwise(beats) if a.first_a_s and b.first_a_s]
+    assert max(b.first_a_s - a.first_a_s for a, b in pairs) < 0.8
+
+
 def test_the_features_agree_with_those_of_the_true_labels():
     patient = simulate(Spell(Rhythm.SINUS, 601, atrial_ectopy=0.05, ventricular_ectopy=0.02))
     (window,) = of_type(Window, run_pipeline(patient))
@@ -85,8 +97,7 @@ def test_the_features_agree_with_those_of_the_true_labels():
         "paa_rate": pytest.approx(len(counted) / 10, rel=0.08),
         "lpaa_rate": pytest.approx(left / 10, rel=0.1),
         "lpaa_fraction": pytest.approx(left / len(counted), abs=0.05),
-        # A known shortfall: a wide ectopic with the sinus A on top of it is often missed.
-        "pva_rate": pytest.approx(sum(beat.kind == "V" for beat in beats) / 10, rel=0.35),
+        "pva_rate": pytest.approx(sum(beat.kind == "V" for beat in beats) / 10, rel=0.1),
         "aa_mean": pytest.approx(aa_ms.mean(), abs=1),
         "aa_std": pytest.approx(aa_ms.std(), rel=0.05),
         "rmssd": pytest.approx(np.sqrt(np.mean(steps_ms**2)), rel=0.05),

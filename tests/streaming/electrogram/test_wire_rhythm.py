@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 from service.evaluation.wires import arrhythmias
-from service.evaluation.wires_patients import TestPatient
+from service.evaluation.wires_patients import RealSignals, TestPatient, make_test_patient
 from service.sources.simulator.wires_heart import Fault, Rhythm, Spell, TruePremature
 from service.sources.simulator.wires_patient import USUAL_SIDES
 from streaming.events import Beat, EpisodeEnd, EpisodeStart, RhythmSettled, Side
@@ -68,6 +68,17 @@ def test_ventricular_tachycardia_is_listed_and_is_not_af():
     assert started(events) == ["ventricular"]
     (end,) = of_type(EpisodeEnd, events)
     assert (end.start_s, end.end_s) == pytest.approx((20, 50), abs=2)
+    assert {beat.kind for beat in of_type(Beat, events, 23, 49)} == {"V"}
+    assert {beat.kind for beat in of_type(Beat, events, 52)} == {"N"}
+
+
+def test_af_too_faint_to_resolve_is_unusable_and_not_silence(data):
+    patient = make_test_patient(RealSignals(data), 1008)  # one wire, its A barely above the noise
+    events, (true,) = detect(patient), arrhythmias(patient)
+    (start,), (end,) = of_type(EpisodeStart, events), of_type(EpisodeEnd, events)
+    assert start.evidence == {"cause": "no_atrial"}
+    assert true.start_s < start.emitted_s < true.start_s + 20
+    assert end.end_s > true.end_s - 1
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -137,3 +148,11 @@ def test_the_real_intracardiac_recording_is_af_throughout(data, channels):
     assert started(events) == ["af"]
     assert of_type(EpisodeStart, events)[0].start_s < 3
     assert of_type(EpisodeEnd, events) == []
+
+
+def test_bipolar_leads_that_show_no_v_give_few_beats(data):
+    record = wfdb.rdrecord(str(data / "iafdb" / "iaf1_afw"), channels=[6, 7], sampto=150_000)
+    samples = (1000 * record.p_signal).astype(np.float32)
+    beats = of_type(Beat, detect(TestPatient(samples, record.fs, (Side.LEFT,) * 2, [])), 5)
+    assert len(beats) < 25
+    assert all(beat.noisy for beat in beats)
