@@ -28,7 +28,7 @@ from streaming.errors import InputError
 _SCORED = ("mitdb", "svdb")
 _ALSO_FITTED = "cpsc2021"
 _QRS_EPOCHS, _QRS_PENALTY = 10, 0.02
-_CLASS_EPOCHS, _CLASS_PENALTY = 14, 5.0
+_CLASS_EPOCHS, _CLASS_PENALTY = 14, 1.5
 _AF_EXCERPT_S = 400.0
 _FIGURES = ("qrs_se", "qrs_ppv", "s_se", "s_ppv", "v_se", "v_ppv", "unusable_fraction")
 
