@@ -59,6 +59,8 @@ class AtrialEvent(NamedTuple):
     """The blunt energy within 110 ms that no known V explains, as a share of the usual V's."""
     surround_lag: float
     """From the A to the middle of that energy."""
+    sure: bool
+    """False if it counts only because the atria are known to be rapid."""
 
 
 class VentricularEvent(NamedTuple):
@@ -86,6 +88,8 @@ class ActivationFinder:
         self.traces: Floats = np.zeros((PLANES, n_wires, LENGTH), dtype=np.float32)
         self.end = HISTORY + HOP
         """The index at which the next hop will end."""
+        self.rapid = False
+        """Set while the atria are in AF or flutter."""
         self._origin = -HISTORY
         self._least_energy = float(floors.energy_uv2_per_ms2)
         self._disconnected = float(floors.disconnected_uv_per_ms)
@@ -187,7 +191,7 @@ class ActivationFinder:
         find_peaks(traces, wires, peaks, work, self._least_energy, end - _PEAK_LAG)
         if blindness == GOOD and self._in_contact:
             ventricles.add_unknown_beat(traces, wires, beats, work, end - _UNKNOWN_LAG)
-        n_atrial = label_peaks(traces, wires, peaks, beats, until, self._a_rows)
+        n_atrial = label_peaks(traces, wires, peaks, beats, until, self.rapid, self._a_rows)
         n_ventricular = ventricles.report_beats(
             traces, wires, library, shapes, beats, until, self._v_rows
         )
@@ -197,11 +201,16 @@ class ActivationFinder:
         atrial, ventricular = [], []
         if n_atrial:
             atrial = [
-                AtrialEvent((time + origin) / GRID_HZ, int(wire), contrast, slope, surround, lag)
-                for time, wire, contrast, slope, surround, lag in self._a_rows[:n_atrial].tolist()
+                AtrialEvent(
+                    (time + origin) / GRID_HZ, int(wire), contrast, slope, surround, lag, sure > 0
+                )
+                for time, wire, contrast, slope, surround, lag, sure in self._a_rows[
+                    :n_atrial
+                ].tolist()
             ]
             for event in atrial:
-                self._contact.add_atrial(event.time_s, event.contrast)
+                if event.sure:
+                    self._contact.add_atrial(event.time_s, event.contrast)
         if n_ventricular and self._in_contact:
             ventricular = [
                 VentricularEvent((time + origin) / GRID_HZ, int(wires), fit, usual > 0)

@@ -18,6 +18,9 @@ _SHADOW_SHARE = 0.25
 """Beside a much larger peak on its own wire, a peak is that one's tail, or noise."""
 _SUPPORTED_CONTRAST = 8.0
 _ACCOMPANIED_CONTRAST = 15.0
+_DUE_CONTRAST = 6.0
+"""In simulated AF, this admitted eleven true waves for each false one."""
+_SHORTEST_AF_CYCLE = 50
 _NEAR_V = 45
 _CANCELLING_ERROR = 0.3
 """The share of a V's sharp energy that may outlive its subtraction."""
@@ -50,7 +53,13 @@ def discriminant(wires: Records, w: int) -> float:
 
 @lean_kernel
 def label_peaks(
-    traces: Floats, wires: Records, peaks: Records, beats: Records, until: int, out: Table
+    traces: Floats,
+    wires: Records,
+    peaks: Records,
+    beats: Records,
+    until: int,
+    rapid: bool,
+    out: Table,
 ) -> int:
     """Fill a row with the fields of an `AtrialEvent` for each new A in turn; return how many."""
     found = 0
@@ -65,11 +74,15 @@ def label_peaks(
         peak.state = LABELLED
         if _is_far_field(wires, peaks, p, beats):
             peak.state = FREE
-        elif _stands_out(wires, peaks, p, beats):
+            continue
+        sure = _stands_out(wires, peaks, p, beats)
+        if sure:
             _adopt(traces, wires, peaks, p)
+        if sure or (rapid and _is_due(wires, peaks, p)):
             out[found, 0], out[found, 1] = peak.time, peak.wire
             out[found, 2], out[found, 3] = peak.contrast, peak.downslope
             out[found, 4], out[found, 5] = _surround(traces, wires, peak.wire, int(peak.time))
+            out[found, 6] = 1.0 if sure else 0.0
             found += 1
     for p in range(len(peaks)):
         if peaks[p].state == LABELLED and peaks[p].time < until - 2 * _GLOBAL_REACH:
@@ -159,6 +172,22 @@ def _stands_out(wires: Records, peaks: Records, p: int, beats: Records) -> bool:
         return bool(peak.contrast >= _ACCOMPANIED_CONTRAST and share >= _SECOND_PASS_SHARE)
     least_share = _LONE_SHARE if len(wires) > 1 or not strongest else _SECOND_PASS_SHARE
     return bool(peak.contrast >= CLEAR_CONTRAST and share >= least_share)
+
+
+@routine
+def _is_due(wires: Records, peaks: Records, p: int) -> bool:
+    """In AF a faint peak is likelier a wave than noise, if its wire has no better one near it."""
+    peak = peaks[p]
+    for o in range(len(peaks)):
+        other = peaks[o]
+        near = other.wire == peak.wire and abs(other.time - peak.time) < _SHORTEST_AF_CYCLE
+        if near and other.state != FREE and other.energy > peak.energy:
+            return False
+    # The verdict outlasts AF by a second or two, but short cycles don't.
+    for w in range(len(wires)):
+        if max(wires[w].a_cycle, peak.time - wires[w].a_time) < _LONG_CYCLE:
+            return bool(peak.contrast >= _DUE_CONTRAST)
+    return False
 
 
 @routine

@@ -67,9 +67,9 @@ class ElectrogramDetector:
 
     def _take(self, findings: Findings, now_s: float, events: list[Event]) -> None:
         until_s, blindness, atrial, ventricular = findings
-        activations = []
-        if atrial:
-            activations = [Activation(a.time_s, now_s, a.wire, _A) for a in atrial]
+        activations = [Activation(a.time_s, now_s, a.wire, _A) for a in atrial]
+        # What was admitted because of AF must not be evidence for it.
+        if atrial := [a for a in atrial if a.sure]:
             self._beats.add_atrial(atrial)
             self._rhythm.add(atrial)
             self._usability.add_atrial(atrial)
@@ -108,6 +108,7 @@ class ElectrogramDetector:
         usability = self._usability
         events += self._runs.expire(until_s, now_s)
         events += self._rhythm.judge(until_s, now_s, usability.hides_atria(until_s))
+        self._finder.rapid = self._rhythm.rapid
         events += usability.judge(until_s, now_s, self._rhythm.rapid)
         if usability.cause == "no_beats":
             self._beats.mark_gap(until_s)

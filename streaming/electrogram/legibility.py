@@ -23,7 +23,7 @@ class Legibility:
         """The last A on a wire that can be read."""
 
     def add(self, events: list[AtrialEvent]) -> None:
-        for time_s, wire, contrast, _, _, _ in events:
+        for time_s, wire, contrast, _, _, _, _ in events:
             last_s, last_cycle_s, order = self._wires[wire]
             cycle_s = time_s - last_s
             if cycle_s < REFRACTORY_S:

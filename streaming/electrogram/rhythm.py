@@ -64,7 +64,7 @@ class AtrialRhythm:
         """The last verdict. It leads the episode at both ends."""
 
     def add(self, events: list[AtrialEvent]) -> None:
-        for time_s, wire, contrast, _, _, _ in events:
+        for time_s, wire, contrast, _, _, _, _ in events:
             times_s, contrasts = self._times_s[wire], self._contrasts[wire]
             if time_s - times_s[-1] < _RAPID_S:
                 self._last_rapid_s = time_s
