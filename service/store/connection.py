@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 from urllib.parse import urlsplit
 
@@ -127,6 +128,21 @@ class Connection:
 
     async def check(self) -> None:
         await self.call("SET", keys.PROBE, 1)
+
+    async def rewrite_files(self) -> None:
+        """Until it is rewritten, the append-only file still holds whatever was deleted."""
+        # A managed Redis refuses the command, and rewrites when it sees fit.
+        with suppress(StoreUnavailableError):
+            if isinstance(self._client, RedisCluster):
+                nodes = RedisCluster.ALL_NODES
+                await _answer(self._client.execute_command("BGREWRITEAOF", target_nodes=nodes))
+                return
+            await self.call("BGREWRITEAOF")
+            while True:
+                state = await self.call("INFO", "persistence")
+                if not (state["aof_rewrite_in_progress"] or state["aof_rewrite_scheduled"]):
+                    return
+                await asyncio.sleep(0.05)
 
     async def close(self) -> None:
         await self._client.aclose()

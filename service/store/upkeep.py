@@ -91,9 +91,7 @@ class Upkeep:
             if status.patient == patient:
                 await self._connection.call("HDEL", keys.STATUS, status.bed)
         await self._forget(patient)
-        # Until it is rewritten, the append-only file still holds all of it. A managed Redis may
-        # refuse the command, and does this by itself.
-        await self._connection.try_each([("BGREWRITEAOF",)])
+        await self._connection.rewrite_files()
 
     async def _is_spent(self, patient: str, streams: Sequence[str], notes: str) -> bool:
         """They were monitored once, and nothing of it is left."""

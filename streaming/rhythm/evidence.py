@@ -19,6 +19,12 @@ _P_WAVE = 20.0
 # While no P wave can be seen, what the last one said fades by this much a beat.
 _P_WAVE_FADING = 0.75
 
+# A steady tachycardia hides its P waves in its T waves, so their absence must not make it AF. In
+# ltafdb, about 1% of AF changes this little from one interval to the next.
+_STEADY_CHANGE = 0.05
+_STEADY_ODDS = -2.0
+_CHANGE_WEIGHT = 0.12
+
 FLUTTER_LIKENESS = 0.76
 """Flutter waves clearer than this are evidence enough, whatever the timing and the P waves say."""
 _FLUTTER_ODDS_PER_LIKENESS = 25.0
@@ -46,6 +52,7 @@ class BeatEvidence:
         self._recent: deque[tuple[float, float, float]] = deque(maxlen=_FINDINGS_BEATS)
         self._p_wave_odds = 0.0
         self._mean_rr_s = 0.0
+        self._mean_change = 2 * _STEADY_CHANGE
         if self._atria is not None:
             self._atria.forget_flutter()
 
@@ -57,6 +64,9 @@ class BeatEvidence:
         else:
             log_odds = self._timing.push(rr_s, float(beat.kind is BeatKind.VENTRICULAR))
             likeness = self._weigh_p_wave(atria, beat, rr_s, irregular=log_odds > 0)
+            if self._recent:
+                change = min(abs(rr_s / self._recent[-1][1] - 1), 4 * _STEADY_CHANGE)
+                self._mean_change += _CHANGE_WEIGHT * (change - self._mean_change)
         self._recent.append((beat.time_s, rr_s, likeness))
         self._waiting.append((beat.time_s, self._p_wave_odds))
         if len(self._waiting) <= LAG_BEATS:
@@ -65,6 +75,8 @@ class BeatEvidence:
         time_s, p_wave_odds = self._waiting[0]
         log_odds = min(max(log_odds, -_SUREST_TIMING), _SUREST_TIMING) + p_wave_odds
         if atria is not None:
+            if self._mean_change < _STEADY_CHANGE:
+                log_odds = min(log_odds, _STEADY_ODDS)
             margin = atria.flutter.likeness - FLUTTER_LIKENESS
             log_odds = max(log_odds, _FLUTTER_ODDS_PER_LIKENESS * margin)
         return log_odds, time_s

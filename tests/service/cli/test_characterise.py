@@ -90,7 +90,9 @@ def test_sinus_rhythm_draws_a_warning(data):
 def test_af_about_to_stop_is_slower_than_af_that_goes_on(data):
     def mean_hz(kind):
         paths = sorted((data / "aftdb").glob(f"{kind}*.hea"))
-        return np.mean([as_json(path)["measures"]["dominant_hz"] for path in paths])
+        found = [hz for path in paths if (hz := as_json(path)["measures"]["dominant_hz"])]
+        assert len(found) >= 9  # of ten: the f-waves of n09 hardly rise above its noise
+        return np.mean(found)
 
     assert mean_hz("n") > mean_hz("t") + 1
 
