@@ -20,7 +20,7 @@ class HeartRate:
         self._n_dropped = 0
 
     def add(self, beat: Beat) -> None:
-        if beat.rr_s is None:
+        if beat.rr_s is None or beat.noisy:
             return
         self._times_s.append(beat.time_s)
         self._sums_s.append(self._sums_s[-1] + beat.rr_s)
