@@ -56,6 +56,10 @@ class Past:
         latest = await store.history.episodes(patient, PageQuery(since=to_time(last_utc_s)))
         return cls(last_utc_s, checkpoint, active, [e for e in latest.items if e.end is None])
 
+    def close_episodes(self, filing: Filing) -> None:
+        for item in self.left_open:
+            filing.close_episode(item, to_time(self.last_utc_s))
+
     def join(
         self, pipeline: Pipeline, filing: Filing, origin_utc_s: float, is_device: bool
     ) -> None:

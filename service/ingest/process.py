@@ -8,6 +8,8 @@ from itertools import count
 
 from service.config import WardConfig
 from service.ingest.bed import BedRunner, Ward
+from service.ingest.filing import Filing
+from service.ingest.past import Past
 from service.messages import BedState, BedStatus, PatientFacts
 from service.seeding import seed_ward
 from service.store import Store
@@ -93,6 +95,8 @@ class Ingest:
             ):
                 others = (other.patient for other in beds.values() if other is not bed)
                 await self._let_go(runner, was_moved=runner.patient in others)
+        if taken_up := held - self._runners.keys():
+            await self._close_episodes_left_in(taken_up, {bed.patient for bed in beds.values()})
         facts = await store.ward.patients()
         active, _ = await store.alerts.active()
         active_ids = {alert.id for alert in active}
@@ -105,6 +109,15 @@ class Ingest:
                 runner.raise_missing(active_ids)
                 if runner.patient is None:
                     runner.admit(bed.patient, bed.changed, active)
+
+    async def _close_episodes_left_in(self, names: set[str], admitted: set[str | None]) -> None:
+        """Those of patients who were discharged while no process held their beds."""
+        store = self._ward.store
+        for status in (await store.ward.statuses()).values():
+            if status.bed in names and status.patient and status.patient not in admitted:
+                past = await Past.load(store, status.patient, ())
+                # Episodes that are only being closed carry their own stamps.
+                past.close_episodes(Filing(self._ward.outbox, status.patient, status.bed, float))
 
     async def _let_go(self, runner: BedRunner, *, was_moved: bool) -> None:
         if (session := await runner.vacate()) is None:

@@ -235,14 +235,15 @@ class Session:
         for episode in self.pipeline.finish() if ends_episodes else ():
             self.filing.episode(episode)
 
-    def _count_gaps(self, block: Samples) -> None:
-        has_gap = bool(np.isnan(block[:, 0].sum()))
+    def _count_gaps(self, samples: Samples) -> None:
+        has_gap = math.isnan(samples[:, 0].sum())
         if has_gap and not self._in_gap:
             self._load.gaps[self.run.bed] = self._load.gaps.get(self.run.bed, 0) + 1
         self._in_gap = has_gap
 
     def _send_frame(self) -> None:
         if self._traces is not None and len((frame := self._traces.frame()).samples):
+            self._count_gaps(frame.samples)
             self.filing.frame(frame, self.pipeline.now_s, self.run.n_frames_kept)
 
     def _save(self) -> None:

@@ -170,6 +170,19 @@ async def test_a_move_to_a_silent_bed_takes_the_alert_along_and_discharge_ends_t
             await until(episodes, lambda found: all(episode.end for episode in found))
 
 
+async def test_a_discharge_while_ingest_is_down_ends_the_af_on_its_return(store):
+    async def episodes():
+        return (await store.history.episodes("p1", PageQuery())).items
+
+    with Bedside("af", turn_s=5) as bedside:
+        async with running(store, bed(1, bedside)):
+            await until(lambda: alerts(store, "af_onset"))
+        await store.ward.discharge("ICU-1", NURSE)
+        assert (await episodes())[-1].end is None
+        async with running(store, bed(1, bedside)):
+            await until(episodes, lambda found: all(episode.end for episode in found))
+
+
 async def test_a_replay_never_takes_a_patient_from_a_real_bed(store):
     with Bedside() as bedside:
         async with running(store, bed(1, bedside)):
