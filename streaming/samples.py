@@ -32,7 +32,12 @@ class SampleRing:
 
     def read(self, start: int, stop: int) -> Samples:
         """A copy of samples `start` to `stop`, with NaN for those no longer or not yet held."""
+        capacity = len(self.data)
+        at = start % capacity
+        is_held = max(0, self.count - capacity) <= start <= stop <= self.count
+        if is_held and at + stop - start <= capacity:
+            return self.data[at : at + stop - start].copy()
         index = np.arange(start, stop)
-        samples = self.data[index % len(self.data)]
-        samples[(index < max(0, self.count - len(self.data))) | (index >= self.count)] = np.nan
+        samples = self.data[index % capacity]
+        samples[(index < max(0, self.count - capacity)) | (index >= self.count)] = np.nan
         return samples

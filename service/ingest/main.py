@@ -17,14 +17,13 @@ from service.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
+_FULL_COLLECTION_S = 900.0
+
 
 def run_ingest(config: WardConfig, redis_url: str, owner: str, launch: str = "") -> None:
     """Returns after SIGINT or SIGTERM, once the buffered writes are stored."""
     warm_up({bed.signal for bed in config.beds}, log.info)
     _allow_many_devices()
-    # The compiler's objects live for ever; a full collection over them would stall every bed.
-    gc.collect()
-    gc.freeze()
 
     async def run(store: Store) -> None:
         stop = asyncio.Event()
@@ -32,9 +31,10 @@ def run_ingest(config: WardConfig, redis_url: str, owner: str, launch: str = "")
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         ingest = await Ingest.open(config, store, owner, launch)
         log.info("Ingest is running. Beds: %d.", len(config.beds))
-        pulse = asyncio.create_task(_touch_pulse_file())
+        chores = [asyncio.create_task(chore) for chore in (_touch_pulse_file(), _collect_garbage())]
         await ingest.run(stop)
-        pulse.cancel()
+        for chore in chores:
+            chore.cancel()
 
     with_store(run, redis_url)
 
@@ -43,6 +43,16 @@ def _allow_many_devices() -> None:
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
+
+
+async def _collect_garbage() -> None:
+    """A full collection stalls a thousand beds for 0.2 s, and Python would run one a minute."""
+    gc.collect()
+    gc.freeze()  # the compiler's objects live for ever
+    gc.set_threshold(*gc.get_threshold()[:2], 10**9)
+    while True:
+        await asyncio.sleep(_FULL_COLLECTION_S)
+        gc.collect()
 
 
 async def _touch_pulse_file() -> None:

@@ -1,12 +1,11 @@
 """One patient on one source: blocks go through the pipeline, and its outputs are filed."""
 
+import math
 import random
 import time
 from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from models.preoperative import PreoperativeFacts
 from models.scorer import RiskScore
@@ -106,7 +105,6 @@ class Session:
             outputs = self.pipeline.push(block)
             assert self._traces is not None
             self._traces.push(block)
-            self._count_gaps(block)
         if self._clock is not None:
             self._clock.observe(self.pipeline.now_s, time.time())
         for output in outputs:
@@ -161,8 +159,7 @@ class Session:
         """The signal is over, so its episodes are. That is no end of AF: the alerts stay."""
         self._flush(ends_episodes=True)
         if self._origin_utc_s is None:
-            for item in self._past.left_open:
-                self.filing.close_episode(item, to_time(self._past.last_utc_s))
+            self._past.close_episodes(self.filing)
 
     def end_alerts(self, reason: str) -> None:
         for kind in [*self.filing.active]:

@@ -42,7 +42,11 @@ def explain(error: BaseException) -> str:
         return "The store refused the password. Give it as redis://:PASSWORD@host:port."
     if "timeout" in type(error).__name__.lower():
         return f"The store did not answer within {TIMEOUT_S:g} s. Check that it is not frozen."
-    return f"The store is unreachable ({type(error).__name__}). Check that it is running."
+    # A server that writes each command to disk before it answers exits when that disk is full.
+    return (
+        f"The store is unreachable ({type(error).__name__}). "
+        "Check that it is running, and that its disk has room."
+    )
 
 
 def without_password(url: str) -> str:
@@ -79,7 +83,7 @@ class Connection:
         # RESP2 fixes the shape of the replies, whatever the server and the client's default.
         options: dict[str, Any] = {
             "protocol": 2,
-            "socket_timeout": TIMEOUT_S,
+            "socket_timeout": None,  # `_answer` times a whole batch, at less cost
             "socket_connect_timeout": TIMEOUT_S,
         }
         try:

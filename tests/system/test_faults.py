@@ -3,9 +3,11 @@
 import json
 import shutil
 import signal
+import time
 
 import psutil
 import pytest
+import redis
 
 from tests.support.processes import PATIENCE_S, next_message, run
 from tests.support.store import wait_until
@@ -36,6 +38,8 @@ def test_ingest_detects_while_the_store_is_away_and_writes_on_its_return(
             assert server.http.get(WINDOWS).status_code == 503
             assert server.http.get("/readyz").status_code == 503
             wait_until(lambda: bedside.sent_s > 960)
+            if fault == "frozen":
+                time.sleep(60)  # past every time-out, lease and keep-alive
             valkey.start() if fault == "killed" else valkey.process.send_signal(signal.SIGCONT)
             assert next_message(client)["alert"]["kind"] == "af_onset"
         server.wait_until_ready()
@@ -130,6 +134,23 @@ def test_an_alert_that_was_seen_survives_kill_9(start, tmp_path, victims):
         again.wait_for_state("p1", "analysing")
         assert [alert["id"] for alert in again.alerts("af_onset")] == [seen["id"]]
         assert not [c for c in children if c.is_running() and c.status() != psutil.STATUS_ZOMBIE]
+
+
+def test_a_thousand_clients_that_come_and_go_leave_no_socket_open(start, valkey, tmp_path):
+    with Bedside("af", turn_s=10) as bedside, redis.Redis.from_url(valkey.url) as store:
+        ward = write_ward(tmp_path, bedside.source, extra=LONG_SPELL)
+        server = start("serve", "--config", ward, "--redis", valkey.url)
+        api = server.child("child api")
+        with server.stream("after=0") as staying:
+            n_before = api.num_fds()
+            for _ in range(1000):
+                with server.stream():
+                    pass
+            assert next_message(staying)["alert"]["kind"] == "af_onset"
+            wait_until(lambda: 'clients{stream="alerts"} 1.0' in server.http.get("/metrics").text)
+        # The pools of connections to the store may have grown a little.
+        assert api.num_fds() < n_before + 10
+        assert store.info("clients")["connected_clients"] < 20
 
 
 def test_a_standby_takes_over_a_network_bed(start, valkey, tmp_path):
