@@ -15,7 +15,7 @@ from service.ingest.filing import Filing
 from service.ingest.past import Checkpoint, Past
 from service.ingest.traces import Traces
 from service.ingest.vitals import Vitals
-from service.messages import BedState, PatientFacts, to_time
+from service.messages import BedState, PatientFacts
 from service.pipeline import Output, Pipeline, PipelineSpec
 from service.sources.clock import SlewedClock
 from service.sources.live import BeatBlock, Source

@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import time
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -23,7 +24,35 @@ def gaps(server):
     return [e for e in server.items(EPISODES) if e["evidence"].get("cause") == "not_analysed"]
 
 
-@pytest.mark.parametrize("fault", ["killed", "frozen"])
+@contextmanager
+def killed(valkey):
+    valkey.kill()
+    yield
+    valkey.start()
+
+
+@contextmanager
+def frozen(valkey):
+    valkey.process.send_signal(signal.SIGSTOP)
+    yield
+    time.sleep(60)  # past every time-out, lease and keep-alive
+    valkey.process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def out_of_disk(valkey):
+    """A limit on the size of its files cuts a write short, as a full disk does."""
+    if not hasattr(psutil, "RLIMIT_FSIZE"):
+        pytest.skip("needs Linux, to limit another process")
+    (log,) = valkey.embedded.data_dir.glob("appendonlydir/*.incr.aof")
+    limit = log.stat().st_size + 5000
+    psutil.Process(valkey.process.pid).rlimit(psutil.RLIMIT_FSIZE, (limit, limit))
+    valkey.process.wait(PATIENCE_S)
+    yield
+    valkey.start()
+
+
+@pytest.mark.parametrize("fault", [killed, frozen, out_of_disk])
 def test_ingest_detects_while_the_store_is_away_and_writes_on_its_return(
     start, valkey, tmp_path, fault
 ):
@@ -33,14 +62,11 @@ def test_ingest_detects_while_the_store_is_away_and_writes_on_its_return(
         )
         server.wait_for_state("p1", "analysing")
         with server.stream("after=0") as client:
-            valkey.kill() if fault == "killed" else valkey.process.send_signal(signal.SIGSTOP)
-            bedside.rush(900)
-            assert server.http.get(WINDOWS).status_code == 503
-            assert server.http.get("/readyz").status_code == 503
-            wait_until(lambda: bedside.sent_s > 960)
-            if fault == "frozen":
-                time.sleep(60)  # past every time-out, lease and keep-alive
-            valkey.start() if fault == "killed" else valkey.process.send_signal(signal.SIGCONT)
+            with fault(valkey):
+                bedside.rush(900)
+                assert server.http.get(WINDOWS).status_code == 503
+                assert server.http.get("/readyz").status_code == 503
+                wait_until(lambda: bedside.sent_s > 960)
             assert next_message(client)["alert"]["kind"] == "af_onset"
         server.wait_until_ready()
         wait_until(lambda: len(server.items(WINDOWS)) >= 7)
