@@ -32,6 +32,7 @@ _LEAD = re.compile(
       | (?:lead|ableitung|derivation)\ ?\w{0,2}""",
     re.VERBOSE,
 )
+_UNIT_AFTER = re.compile(r" [mu\u03bc]v$")
 _WIRE = _any_word(r"h?ra|[rl]aa|la|cs|aeg|i?egm|atri(?:al|um)|wire|electrogram|epicardial")
 # Found beside an ECG and named after it, as in "ECG HR" or "ECG_EMG_Status1".
 _DERIVED = _any_word(
@@ -44,7 +45,8 @@ _OTHER = _any_word(
       |abp|art|n?ibp|bp|pap|cvp|icp|[rl]ap|ua[pc]|ao|aobp|press\w*|(?:et)?co2?|o2|sv|flow|airflow
       |thor\w*|abd\w*|nasal|cannula|snore|sound|mic|pzt|rip|temp\w*|therm\w*|light|lux|position
       |acc\w*|gyr\w*|mag\w*|activity|steps|batt\w*|rssi|digital|analog\ channel|other|not\ used
-      |index|counter|n?seq\w*|packet\w*|time\w*|date\w*|sync|photic|fs|id|xyz|btn"""
+      |index|counter|n?seq\w*|packet\w*|time\w*|date\w*|sync|photic|fs|id|xyz|btn
+      |subject|participant"""
 )
 _SCALP_SITE = re.compile(r"(?:fp|af|fc|cp|po|[fcpot])(?:z|\d{1,2})(?: \w{1,3})?")
 # Shimmer's amplifier records ECG under these names when it is left in its EMG mode.
@@ -59,7 +61,7 @@ def looks_like(channel: Channel) -> Looks:
     name = _plain(channel.name)
     if is_other_quantity(channel.unit) or _DERIVED.search(name):
         return Looks.OTHER
-    if _LEAD.fullmatch(name):
+    if _LEAD.fullmatch(_UNIT_AFTER.sub("", name)):
         return Looks.ECG
     if _ECG.search(name):
         return Looks.WIRE if "atri" in name else Looks.ECG

@@ -16,7 +16,7 @@ class Cell(Enum):
     TEXT = auto()
 
 
-_MISSING = re.compile(r"|-+|\.|\?|[-+]?(?:nan|inf|infinity)|#?n/?a|#nv|null|none|nil", re.I)
+_MISSING = re.compile(r"|-+|[.?!]|[-+]?(?:nan|inf|infinity)|#?n/?a|#nv|null|none|nil", re.I)
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,' ]\d{3}){0,6}(?:[.,]\d+|\.)?|[.,]\d+)(?:e[-+]?\d+)?", re.I)
 _PLAIN_NUMBER = re.compile(r" ?-?\d{1,20}(?:\.\d{1,20})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")

@@ -102,6 +102,8 @@ def _split_title(title: str) -> tuple[str, str | None]:
         return bracketed[1], bracketed[2]
     words = re.findall(r"[A-Z]?[a-z]{2,}(?![A-Z]\b)|[^\W_]+", title)
     last = words[-1] if words else ""
+    if len(words) > 1 and words[-2].casefold() in ("milli", "micro", "nano"):  # microVolts
+        last = words[-2] + last
     # A last V is as likely the chest lead.
     if last.casefold() != "v" and (voltage_unit(last) or seconds_in(last)):
         return title, last

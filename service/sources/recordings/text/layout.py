@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from service.sources.recordings.limits import MAX_TEXT_HEADER_LINES, check_channel_count
+from service.sources.recordings.text import arrangement
 from service.sources.recordings.text.cells import Cell, kind_of, trim
 from service.sources.recordings.text.columns import Column, Role, describe_column, is_unit
 from service.sources.recordings.text.dialect import (
@@ -16,12 +17,19 @@ from service.sources.recordings.text.dialect import (
     is_comment,
 )
 from service.sources.recordings.text.opensignals import read_opensignals
-from service.sources.recordings.text.preamble import read_preamble, stated_unit
+from service.sources.recordings.text.preamble import Preamble, read_preamble, stated_unit
 from service.text_files import declared_separator
 from streaming.errors import InputError
 
 _JUDGED_CELLS = 10_000
 _LONGEST_TITLE = 80
+_UNIT_AFTER = r"(?: ?[(\[][^)\]]*[)\]])?"
+# Where spaces part the columns, they may part a title's words too. The first that fits is taken.
+_SPACED_TITLES = (
+    re.compile(rf'(?:"[^"]*"|\S+){_UNIT_AFTER}'),
+    re.compile(r"\S+(?: \S+)*"),
+    re.compile(rf"(?:lead |[a-z]+ (?=time))?\S+{_UNIT_AFTER}", re.IGNORECASE),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +39,7 @@ class Layout:
     widths: range
     """The numbers of cells that a sound row may have, empty ones at its end aside."""
     columns: list[Column]
-    rates_hz: tuple[float, ...]
+    preamble: Preamble
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
@@ -43,6 +51,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         for line, row in zip(lines, dialect.split(lines), strict=True)
     ]
     start, width = _find_samples(rows)
+    arrangement.refuse_lists(rows[start])
     check_channel_count(width)
     above = [line for line in lines[bool(declared) : start] if line.strip(' \t;,"')]
     titles, units, preamble_lines = _find_titles(above, dialect, width)
@@ -50,7 +59,10 @@ def find_layout(lines: Sequence[str]) -> Layout:
     columns = _describe_columns(body, titles, units, width)
     widths = range(width, max(width, len(titles) or max(map(len, body))) + 1)
     if named := read_opensignals(above, columns):
-        return Layout(dialect, start, widths, *named)
+        columns, rates_hz = named
+        return Layout(dialect, start, widths, columns, Preamble(rates_hz))
+    arrangement.refuse_interleaved(body, titles)
+    arrangement.refuse_packets(body, columns)
 
     preamble = read_preamble(preamble_lines)
     # OpenBCI's GUI writes microvolts without saying so.
@@ -60,8 +72,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
         lone_lead = preamble.lead if len(signals) == 1 and not titles else None
         named_column = replace(column, name=lone_lead or column.name, unit=column.unit or unit)
         columns[columns.index(column)] = named_column
-    rates_hz = preamble.rates_hz or read_preamble(titles).rates_hz
-    return Layout(dialect, start, widths, columns, rates_hz)
+    stating_rate = preamble if preamble.rates_hz else read_preamble(titles)
+    return Layout(dialect, start, widths, columns, stating_rate)
 
 
 def _without_empty_end(row: list[str]) -> list[str]:
@@ -122,15 +134,19 @@ def _find_titles(
 ) -> tuple[list[str], list[str], list[str]]:
     """The row of titles and the row of units, either of which may be empty, and the other lines."""
     rest = list(above)
+    keyed = {row[0]: row[1:] for row in dialect.split(above) if row}
+    if named := keyed.get("ChannelTitle="):  # LabChart, whose times lie under the keys
+        before = [""] * (width - len(named))
+        return before + named, before + keyed.get("UnitName=", []), rest
     units: list[str] = []
     while rest:
-        cells = _title_cells(rest[-1], dialect)
+        cells = _title_cells(rest[-1], dialect, width)
         # A lone row such as "II,V" or "s,V" is titles; units have titles above them.
         if not cells or not _is_unit_row(cells) or (len(rest) == 1 and not units):
             break
         units = units or cells
         rest.pop()
-    cells = _title_cells(rest[-1], dialect) if rest else []
+    cells = _title_cells(rest[-1], dialect, width) if rest else []
     if not cells or _is_remark(rest[-1], cells, dialect):
         return [], units, rest
     if len(cells) < width:
@@ -140,7 +156,7 @@ def _find_titles(
                 "every column; if the numbers have decimal commas, separate them with semicolons."
             )
         return [], units, rest
-    if is_comment(rest[-1]) and len(cells) != width:
+    if (is_comment(rest[-1]) or dialect.separator == SPACES) and len(cells) != width:
         return [], units, rest
     return cells, units, rest[:-1]
 
@@ -151,10 +167,11 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
     return sum(map(is_unit, filled)) > len(filled) / 2
 
 
-def _title_cells(line: str, dialect: Dialect) -> list[str]:
+def _title_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     line = line.lstrip("#%/ ") if is_comment(line) else line
     if dialect.separator == SPACES:
-        cells = re.findall(r"""(?:"[^"]*"|\S+)(?: ?[(\[][^)\]]*[)\]])?""", line)
+        readings = [pattern.findall(line) for pattern in _SPACED_TITLES]
+        cells = next((cells for cells in readings if len(cells) == width), readings[0])
     else:
         cells = dialect.split([line])[0]
     return _without_empty_end([trim(cell) for cell in cells])

@@ -10,6 +10,7 @@ import numpy as np
 
 from service.sources.recordings.limits import MAX_LINE_CHARS
 from service.sources.recordings.reader import Values
+from service.sources.recordings.text.arrangement import MEND
 from service.sources.recordings.text.cells import Cell, kind_of, to_number, to_seconds, trim
 from service.sources.recordings.text.columns import Column, Role
 from service.sources.recordings.text.dialect import SPACES, is_comment
@@ -36,10 +37,7 @@ def _chunks(path: Path) -> Iterator[list[str]]:
         while text := file.read(_CHUNK_CHARS):
             lines = (text + file.readline(MAX_LINE_CHARS + 1)).removesuffix("\n").split("\n")
             if max(map(len, lines)) > MAX_LINE_CHARS:
-                raise InputError(
-                    f"it has a line of over {MAX_LINE_CHARS} characters. Save it with one sample "
-                    "to a row and one channel to a column."
-                )
+                raise InputError(f"it has a line of over {MAX_LINE_CHARS} characters. {MEND}")
             yield lines
 
 

@@ -35,11 +35,15 @@ class Timeline:
 def find_timeline(
     rows: Rows, layout: Layout, rate_flag: float | None, warn: Callable[[str], None]
 ) -> Timeline:
-    header_hz = layout.rates_hz[0] if len(layout.rates_hz) == 1 else None
+    rates_hz = layout.preamble.rates_hz
+    header_hz = rates_hz[0] if len(rates_hz) == 1 else None
     stated_hz, origin = (rate_flag, "--rate") if rate_flag else (header_hz, "the header")
     if rate_flag and header_hz and not math.isclose(rate_flag, header_hz, rel_tol=1e-3):
         warn(f"--rate {rate_flag:g} overrules the header's {header_hz:g} Hz.")
     fitted = _steadiest_column(rows, layout)
+    is_timed = fitted is not None and fitted[0].role is not Role.COUNTER
+    if header_hz and layout.preamble.rate_is_unnamed and not (rate_flag or is_timed):
+        warn(f"the header's {header_hz:g} Hz is taken for the sample rate. --rate settles it.")
     if fitted is None:
         if not stated_hz:
             raise InputError(_no_rate(layout))
@@ -64,16 +68,16 @@ def find_timeline(
             f"{column.name} shows {lengths.sum(dtype=float) / rate_hz:.4g} s missing, "
             f"kept as {len(lengths)} gap{'s' * (len(lengths) > 1)}."
         )
-    if not stated_hz and not column.tick_s and cadence.period * timed_hz > 2000:
-        # A slow series timed in milliseconds looks just the same.
+    if not stated_hz and not column.tick_s and max(1, cadence.period) * timed_hz > 2000:
+        # A slow series timed in milliseconds looks just the same, as does an ECG timed in minutes.
         warn(f"{column.name} has no unit; read so as to give {timed_hz:.5g} Hz. --rate settles it.")
     origin = origin if stated_hz else column.name
     return Timeline(rate_hz, origin, finder.n_rows, np.array(finder.rows, np.int64), lengths)
 
 
 def _no_rate(layout: Layout) -> str:
-    if layout.rates_hz:
-        cause = f"its header gives several rates ({', '.join(f'{r:g}' for r in layout.rates_hz)})"
+    if rates_hz := layout.preamble.rates_hz:
+        cause = f"its header gives several rates ({', '.join(f'{r:g}' for r in rates_hz)})"
     elif stuck := [column.name for column in layout.columns if column.role is not Role.SIGNAL]:
         cause = f"the times in {stuck[0]} don't advance, so they give no sample rate"
     else:

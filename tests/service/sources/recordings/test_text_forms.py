@@ -97,6 +97,19 @@ FORMS = {
             f"{at(i // 73 * 0.292):%FT%T.%f};{6 * 10**17 + 4 * 10**6 * i};{4.0 * i};{uv}"
         ),
     ),
+    "Polar with spaces": table(
+        ["Phone timestamp sensor timestamp [ns] ecg [uV]"],
+        lambda i, t, uv: f"{at(t):%T.%f} {6 * 10**17 + 4 * 10**6 * i} {uv}",
+    ),
+    "a unit in camel case": table(["milliSeconds,microVolts"], lambda i, t, uv: f"{4 * i},{uv}"),
+    "a lead and its unit": table(["time_s,II_uV,x"], lambda i, t, uv: f"{t},{uv},{i % 7}"),
+    "another sensor's rate": table(
+        ["# ACC sample rate: 200 Hz", "# ECG sample rate: 250 Hz"], lambda i, t, uv: f"{uv:g}"
+    ),
+    "LabChart": table(
+        ["Interval=\t0.004 s", "ChannelTitle=\tPressure\tECG", "Range=\t10.000 V\t2.000 mV"],
+        lambda i, t, uv: f"{t}\t{i % 90}\t{uv / 1000}",
+    ),
     "ECGLogger": table(
         ["time,ecg,hr,rr,marker"],
         lambda i, t, uv: f"{(UNIX_MS + 4 * i) * 10**6},{uv / 1000}" + ",75,800" * (i % 200 == 0),
@@ -164,6 +177,20 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, encoding, line_end):
     assert recording.calibrated
 
 
+def test_a_rate_that_is_only_likely_comes_with_a_warning(tmp_path):
+    path = tmp_path / "ecg.csv"
+    path.write_text(table(["Taajuus,250 Hz", "Unit,uV"], lambda i, t, uv: f"{uv:g}"))
+    assert "250 Hz is taken for the sample rate" in assert_reads_right(path).warnings[0]
+    path.write_text(table(["time,ecg [uV]"], lambda i, t, uv: f"{i / 128 / 60:.9f},{uv}"))
+    assert "time has no unit" in read_whole(path)[0].warnings[0]
+
+
+def test_leads_that_are_alike_are_not_taken_for_a_packet(tmp_path):
+    path = tmp_path / "ecg.csv"
+    path.write_text(table(["t,V3,V4,V5,V6"], lambda i, t, uv: f"{t}" + f",{uv}" * 4))
+    assert read_whole(path)[1].shape == (len(UV), 4)
+
+
 def test_a_bare_column_asks_for_the_rate_and_says_that_it_guessed_the_unit(tmp_path):
     (path := tmp_path / "ecg.txt").write_text(table([], lambda i, t, uv: f"{uv / 1000}"))
     with pytest.raises(InputError, match="--rate"):
@@ -184,6 +211,12 @@ def test_a_bare_column_asks_for_the_rate_and_says_that_it_guessed_the_unit(tmp_p
         (table(["t;ecg"], lambda i, t, uv: f"{t};{uv + 500:,.0f}"), "thousands separator"),
         (table(["time,ecg"], lambda i, t, uv: f"{t},{uv if i < 2500 else 'off'}"), "line 2502"),
         (table(["t,I,II"], lambda i, t, uv: f"{t},{uv},({abs(uv)})"), "II has values such as"),
+        (table(["Range: 0.05-150 Hz", "AC: 50 Hz"], lambda i, t, uv: f"{uv}"), "no sample rate"),
+        (table(["Frequency: 60 Hz notch"], lambda i, t, uv: f"{uv}"), "no sample rate"),
+        (table(["t,lead,uV"], lambda i, t, uv: f"{t},I,{uv}\n{t},II,{uv}"), "take turns"),
+        (table(["t,channel,uV"], lambda i, t, uv: f"{t},1,{uv}\n{t},2,{uv}"), "take turns"),
+        ("\n".join(",".join(map(str, row)) for row in UV.reshape(-1, 8)), "8 successive samples"),
+        ("frequency,signal\n" + f'250,"{UV.tolist()}"\n' * 2, "list of samples in one cell"),
         ("time,ecg\n", "no rows of samples"),
         (",".join(["0.125"] * 20_000), "line of over 65536"),
         ((",".join(["1"] * 2000) + "\n") * 20, "limit is 1024"),
@@ -197,7 +230,7 @@ def test_what_is_ambiguous_or_too_large_is_refused_with_its_cause(tmp_path, text
         read_whole(path)
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "null"])
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "null", "!"])
 def test_a_missing_value_keeps_its_place(tmp_path, cell):
     text = table(["time,ecg"], lambda i, t, uv: f"{t},{cell if i in (0, 2500) else uv}")
     (path := tmp_path / "ecg.csv").write_text(text)
