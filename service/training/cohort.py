@@ -1,7 +1,9 @@
 """Who is in a cohort, and when their AF began: from a CSV file, or from WFDB rhythm labels."""
 
+import logging
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -25,7 +27,6 @@ COLUMNS = (
     "creatinine_umol_l",
     "creatinine_mg_dl",
     "sides",
-    "notes",
 )
 _REQUIRED = ("patient", "onset_s")
 _ANSWERS = {"yes": True, "y": True, "true": True, "1": True}
@@ -37,6 +38,8 @@ _EMPTY = frozenset({"", "NA", "N/A", "n/a"})
 """R writes NA."""
 _CPSC_NAME = re.compile(r"(data_\d+)_\d+")
 _SIDECARS = frozenset({".atr", ".qrs", ".json", ".md", ".dat", ".mat"})
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,15 +71,21 @@ def read_cohort(folder: Path, table: Path) -> list[Member]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that holds the recordings.")
     rows = read_table(table)
+    # A title or remarks may stand above the header.
+    rows = rows[next((i for i, (_, r) in enumerate(rows) if "patient" in map(_column, r)), 0) :]
     header = _read_header(table, rows)
     members: dict[Path, Member] = {}
     facts: dict[str, PreoperativeFacts] = {}
+    spellings: dict[str, str] = {}
     for line, cells in rows[1:]:
         try:
             if any(cells[len(header) :]):
                 raise InputError("it has more cells than the header. Quote a cell with a comma.")
             row = {n: cell for n, cell in zip(header, cells, strict=False) if cell not in _EMPTY}
             member = _read_row(folder, row)
+            # Taken for two patients, P01 and p01 could fall in different folds.
+            patient = spellings.setdefault(_folded(member.patient), member.patient)
+            member = replace(member, patient=patient)
             facts[member.patient] = _merged(facts.get(member.patient), member.facts)
             key = member.path.resolve()
             members[key] = _joined(members[key], member) if key in members else member
@@ -94,19 +103,28 @@ def _patient_of(record: str) -> str:
 def _read_header(table: Path, rows: list[tuple[int, list[str]]]) -> list[str]:
     if len(rows) < 2:
         raise InputError(f"{table} lists no patients. It needs a header and a row for each.")
-    header = [cell.lower().replace(" ", "_") for cell in rows[0][1]]
-    while not header[-1]:
+    header = [_column(cell) for cell in rows[0][1]]
+    while header and not header[-1]:
         header.pop()
-    for name in header:
-        # A misspelt column that was passed over would lose facts or onsets unseen.
-        if name not in COLUMNS or header.count(name) > 1:
-            fault = "a second" if name in COLUMNS else "the unknown"
-            raise InputError(
-                f"{table} has {fault} column {name!r:.60}. The columns are: {', '.join(COLUMNS)}."
-            )
+    listing = f"The columns are: {', '.join(COLUMNS)}."
     if missing := [name for name in _REQUIRED if name not in header]:
-        raise InputError(f"{table} has no column {missing[0]}. Add it to the header.")
+        raise InputError(f"{table} has no column {missing[0]}. {listing}")
+    if repeated := [name for name in COLUMNS if header.count(name) > 1]:
+        raise InputError(f"{table} has a second column {repeated[0]}. Keep one.")
+    if unknown := [f"{name!r:.40}" for name in header if name and name not in COLUMNS]:
+        # A misspelt column that was passed over in silence would lose facts unseen.
+        logger.warning("Warning: %s: not read: %s. %s", table, ", ".join(unknown), listing)
     return header
+
+
+def _column(title: str) -> str:
+    """`Onset (s)` is onset_s."""
+    return "_".join(re.findall(r"[^\W_]+", title.lower()))
+
+
+def _folded(name: str) -> str:
+    """The same in any letter case, and whether or not macOS has split off its accents."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _read_row(folder: Path, row: dict[str, str]) -> Member:
@@ -172,7 +190,10 @@ def _find_recording(folder: Path, name: str) -> Path:
         siblings = sorted(path.parent.iterdir()) if path.parent.is_dir() else []
     except (OSError, ValueError) as error:
         raise InputError(f"can't look for {name!r:.80} in {folder} ({error}).") from error
-    found = [p for p in siblings if p.stem == path.name and p.suffix.lower() not in _SIDECARS]
+    files = [p for p in siblings if p.suffix.lower() not in _SIDECARS]
+    found = [p for p in files if p.stem == path.name] or [
+        p for p in files if _folded(path.name) in (_folded(p.stem), _folded(p.name))
+    ]
     if len(found) != 1:
         count = "more than one" if found else "no"
         raise InputError(

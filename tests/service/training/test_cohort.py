@@ -37,6 +37,16 @@ def test_a_european_spreadsheet_is_read(read):
     assert (member.patient, member.af) == ("Müller", ((3600.5, math.inf),))
 
 
+def test_titles_other_columns_and_letter_case_change_nothing(read, tmp_path, caplog):
+    (tmp_path / "Mu\u0308ller.edf").touch()
+    first, second = read(
+        "Our cohort\n\nPatient,Recording,Sex,Onset (s)\nMüller,,f,100\nMÜLLER,B.EDF,f,\n"
+    )
+    assert (first.patient, first.af) == ("Müller", ((100, math.inf),))
+    assert (second.patient, second.path.name) == ("Müller", "b.edf")
+    assert "not read: 'sex'" in caplog.text
+
+
 def test_a_table_written_by_r_is_read(read):
     (member,) = read('"patient","onset_s","end_s","age_years","notes"\n"a",1e+05,NA,NA,"a, b"\n')
     assert (member.af, member.facts) == (((100_000, math.inf),), PreoperativeFacts())
@@ -46,7 +56,7 @@ def test_a_table_written_by_r_is_read(read):
     ("text", "cause"),
     [
         ("patient,onset_s", "lists no patients"),
-        ("patient,onset\na,1", "unknown column 'onset'"),
+        ("patient,onset\na,1", "no column onset_s"),
         ("patient,age_years\na,1", "no column onset_s"),
         ("patient,onset_s,onset_s\na,1,2", "a second column"),
         ("patient,onset_s\n,1", "line 2: the patient is empty"),
