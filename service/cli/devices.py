@@ -1,10 +1,11 @@
 """`afwatch emulate` and `afwatch ports`."""
 
-import signal
 from contextlib import suppress
 from enum import StrEnum
 from itertools import chain, count
 from pathlib import Path
+from signal import SIGTERM, default_int_handler
+from signal import signal as set_handler
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ from service.cli import options
 from service.cli.console import print_note, print_warning, printable, progress_bars
 from service.sources.devices.emulator.faults import Fault
 from streaming.errors import InputError
+from streaming.events import SignalKind
 
 commands = typer.Typer()
 
@@ -77,6 +79,7 @@ def emulate(
             metavar="SECONDS", callback=options.within(1, 1e6), help="Signal between faults."
         ),
     ] = 30.0,
+    signal: options.Signal = SignalKind.ECG,
     channels: options.Channels = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
@@ -94,7 +97,7 @@ def emulate(
 
     if link and tcp is not None:
         raise InputError("--link names a serial port, so it can't go with --tcp.")
-    read = options.read_options(channels=channels, rate=rate, unit=unit, until=until)
+    read = options.read_options(signal, channels, rate, unit, until)
     recording = open_recording(file, read)
     laps = count() if loop and recording.duration_s >= 1 else range(1)
     blocks = chain.from_iterable(recording.blocks(_READ_BLOCK_S) for _ in laps)
@@ -116,7 +119,7 @@ def emulate(
         for warning in recording.warnings:
             print_warning(warning)
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    set_handler(SIGTERM, default_int_handler)
     with suppress(KeyboardInterrupt), progress_bars() as bars:
         task = bars.add_task(recording.name, total=None if loop else recording.duration_s)
         player.run(announce, lambda played_s: bars.update(task, completed=played_s))
