@@ -45,9 +45,12 @@ _EARLIEST = 0.40
 # An ectopic focus starts and stops at once. Sinus rhythm gets short too, but by steps: so the
 # first interval must drop by 15%, and by four of the patient's usual steps, and the last must jump.
 _USUAL_STEPS = 4.0
+_ABRUPT = 0.65
+"""A drop to this always counts, or constant ectopy would pass for the patient's usual steps."""
 _END_JUMP = 1.25
 _FIRST_USUAL_STEP = 0.02
 _STEP_MEMORY_BEATS = 30
+_SHORT_RUN = 4
 _LONGEST_RUN = 30
 _MOST_COUNTED_IN_RUN = 10
 """One long run must not outweigh many separate beats."""
@@ -100,7 +103,9 @@ def _count(
             sums[PACED_S] += interval_s if kind == PACED else 0.0
             is_vetoed = kind in (VENTRICULAR, PACED)
             _judge(interval_s, is_vetoed, state, history_s, run_s, sums)
-        history_s[seen % _HISTORY] = interval_s
+        # Short runs stay out of the median, or frequent ones would become the usual interval.
+        in_short_run = 0 < state[_RUN_LENGTH] <= _SHORT_RUN
+        history_s[seen % _HISTORY] = state[_RUN_REFERENCE_S] if in_short_run else interval_s
         state[_SEEN] += 1
     return sums
 
@@ -125,7 +130,7 @@ def _judge(
         state[_RUN_LENGTH] = 0
     reference_s = _median(history_s)
     previous_s = history_s[(int(state[_SEEN]) - 1) % _HISTORY]
-    drop = min(_EARLY, 1 - _USUAL_STEPS * state[_USUAL_STEP])
+    drop = min(_EARLY, max(_ABRUPT, 1 - _USUAL_STEPS * state[_USUAL_STEP]))
     if interval_s < min(_EARLY * reference_s, drop * min(previous_s, reference_s / _EARLY)):
         run_s[0] = interval_s
         state[_RUN_LENGTH], state[_RUN_REFERENCE_S], state[_RUN_VETOED] = 1, reference_s, is_vetoed

@@ -43,6 +43,11 @@ def test_a_run_is_one_burst_and_all_of_its_beats():
     assert (found["bursts_30m"], found["premature_30m"]) == approx((3, 12), rel=0.03)
 
 
+def test_couplets_after_every_sinus_beat_are_counted_though_most_intervals_are_short():
+    found = last(at_times(np.cumsum(CALM + [0.6, 0.6, 1.2] * 1000).tolist()))
+    assert (found["bursts_30m"], found["premature_5m"]) == approx((25, 50), rel=0.05)
+
+
 @pytest.mark.parametrize(
     "intervals_s",
     [
