@@ -4,6 +4,7 @@ import time
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Path, Query
+from pydantic import BeforeValidator
 from starlette.requests import HTTPConnection
 
 from service.api.access import Access
@@ -45,12 +46,17 @@ async def _signature(connection: HTTPConnection) -> Signature:
 Signed = Annotated[Signature, Depends(_signature)]
 
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE_ITEMS, description="Items in a page.")]
-PageCursor = Annotated[str | None, Query(description="`next` from the page before.")]
+# Some HTTP clients send a parameter whose value is null as an empty one.
+_EMPTY_IS_NONE = BeforeValidator(lambda text: text or None)
+PageCursor = Annotated[
+    str | None, _EMPTY_IS_NONE, Query(description="`next` from the page before.")
+]
+_Bound = Annotated[Time | None, _EMPTY_IS_NONE, Query(description="ISO 8601, included.")]
 
 
 async def _page_query(
-    since: Annotated[Time | None, Query(description="ISO 8601, included.")] = None,
-    until: Annotated[Time | None, Query(description="ISO 8601, included.")] = None,
+    since: _Bound = None,
+    until: _Bound = None,
     limit: Limit = DEFAULT_PAGE_ITEMS,
     cursor: PageCursor = None,
 ) -> PageQuery:

@@ -22,7 +22,7 @@ from service.store.tokens import Role
 
 def _parse_time(text: object) -> datetime:
     # The + of an offset arrives as a space from a client that did not escape it.
-    mended = re.sub(r"(T[\d:.]+) (\d\d:?\d\d)$", r"\1+\2", str(text))
+    mended = re.sub(r"(T[\d:.]+) (\d\d:?\d\d)$", r"\1+\2", str(text).upper())
     try:
         time = datetime.fromisoformat(mended)
         return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
@@ -55,6 +55,15 @@ class FactsBody(PatientFacts):
     creatinine_mg_dl: float | None = Field(
         default=None, ge=0.23, le=28, description="Instead of `creatinine_umol_l`."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_what_is_only_read(cls, body: object) -> object:
+        """So that a patient can be fetched, changed and put back."""
+        if not isinstance(body, dict):
+            return body
+        only_read = Patient.model_fields.keys() - cls.model_fields.keys()
+        return {name: value for name, value in body.items() if name not in only_read}
 
     @model_validator(mode="after")
     def _one_creatinine(self) -> Self:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from pydantic import BaseModel, Field
@@ -11,6 +11,7 @@ from service.messages import BeatsItem, EpisodeItem, Note, RiskItem, to_time
 from service.store import Store
 from service.store.history import BEATS, FEATURES, ORGANISATION, RISK
 from service.store.paging import PageQuery
+from streaming.events import EpisodeKind
 
 _POINTS = 600
 """Over four days that is one in ten minutes, the length of a window, so none goes unseen."""
@@ -46,7 +47,11 @@ def _to_columns(rows: Sequence[tuple[datetime, Mapping[str, float | None]]]) -> 
     )
 
 
-def mean_heart_rate_bpm(beats: BeatsItem) -> float | None:
+def mean_heart_rate_bpm(beats: BeatsItem, unusable: Sequence[EpisodeItem]) -> float | None:
+    """A rate counted in noise is withheld."""
+    end = beats.time + timedelta(milliseconds=max(beats.offsets_ms, default=0))
+    if any(each.start < end and beats.time < (each.end or end) for each in unusable):
+        return None
     rr_ms = [b - a for a, b in pairwise(beats.offsets_ms) if 0 < b - a < _LONGEST_RR_MS]
     return round(60_000 * len(rr_ms) / sum(rr_ms), 1) if rr_ms else None
 
@@ -60,17 +65,19 @@ async def read_trends(store: Store, patient: str, span_s: int) -> Trends:
     risk = await history.thinned(patient, RISK, since, until, step_s)
     features = await history.thinned(patient, FEATURES, since, until, step_s)
     organisation = await history.thinned(patient, ORGANISATION, since, until, step_s)
+    episodes = (await history.episodes(patient, span)).items
+    unusable = [episode for episode in episodes if episode.kind is EpisodeKind.UNUSABLE]
     return Trends(
         since=since,
         until=until,
         step_s=step_s,
         heart_rate=_to_columns(
-            [(b.time, {"heart_rate_bpm": mean_heart_rate_bpm(b)}) for b in beats]
+            [(b.time, {"heart_rate_bpm": mean_heart_rate_bpm(b, unusable)}) for b in beats]
         ),
         risk=_to_columns([(item.time, {"risk": item.risk}) for item in risk]),
         features=_to_columns([(item.time, item.features) for item in features]),
         organisation=_to_columns([(item.time, item.measures) for item in organisation]),
-        episodes=(await history.episodes(patient, span)).items,
+        episodes=episodes,
         notes=[note for note in await history.notes(patient) if note.time >= since],
         latest_risk=risk[-1] if risk else None,
         organisation_reasons=organisation[-1].reasons if organisation else {},

@@ -72,10 +72,7 @@ def to_patient(patient: str) -> Json:
 
 
 def to_heart_rate(patient: str, beats: BeatsItem, unusable: Sequence[EpisodeItem]) -> Json:
-    """A rate counted in noise is withheld, as it is on the dashboard."""
-    end = beats.time + timedelta(milliseconds=max(beats.offsets_ms, default=0))
-    is_spoilt = any(each.start < end and beats.time < (each.end or end) for each in unusable)
-    rate_bpm = None if is_spoilt else mean_heart_rate_bpm(beats)
+    rate_bpm = mean_heart_rate_bpm(beats, unusable)
     quantity = {"unit": "beats/minute", "system": "http://unitsofmeasure.org", "code": "/min"}
     return {
         "resourceType": "Observation",

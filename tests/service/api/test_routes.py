@@ -41,7 +41,8 @@ def export(api, patient, table):
 
 def test_history_comes_in_pages_oldest_first(api):
     add_windows(api, 10)
-    query = {"limit": 3, "since": at_minute(2).isoformat(), "until": "2040-01-01T00:08:00Z"}
+    query = {"limit": 3, "since": at_minute(2).isoformat(), "until": "2040-01-01t00:08:00z"}
+    query["cursor"] = None  # which httpx sends as `cursor=`
     risks = []
     while True:
         page = api.http.get("/v1/patients/p1/risk", params=query).json()
@@ -79,6 +80,15 @@ def test_facts_can_be_set_before_admission_and_in_either_unit(api):
     first = api.http.get("/v1/patients?limit=2").json()
     rest = api.http.get("/v1/patients", params={"cursor": first["next"]}).json()
     assert [patient["id"] for patient in first["items"] + rest["items"]] == ["new", "p1", "p2"]
+
+
+def test_a_patient_can_be_fetched_changed_and_put_back(api):
+    patient = api.http.get("/v1/patients/p1").json() | {"age_years": 70}
+    assert api.http.put("/v1/patients/p1", json=patient).json() == patient
+
+
+def test_the_health_checks_answer_to_head(api):
+    assert [api.http.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
 
 
 def test_impossible_facts_are_refused_and_change_nothing(api):
@@ -171,6 +181,15 @@ def test_trends_end_at_the_patient_s_latest_time_and_are_thinned(api):
     assert [episode["end"] for episode in hour["episodes"]] == [None]
     days = api.http.get("/v1/patients/p1/trends?span_s=360000").json()
     assert days["risk"]["values"]["risk"] == [i / 2000 for i in range(9, 2000, 10)]
+
+
+def test_the_heart_rate_s_trend_leaves_out_unusable_signal(api):
+    beats = [BeatsItem(time=at_minute(i), offsets_ms=[0, 500], kinds="NN") for i in (0, 2)]
+    api.add_items("p1", BEATS, beats)
+    noise = EpisodeItem(kind="unusable", start=at_minute(1), end=None, duration_s=None, evidence={})
+    api.add_items("p1", EPISODES, [noise])
+    trend = api.http.get("/v1/patients/p1/trends").json()["heart_rate"]
+    assert trend["values"] == {"heart_rate_bpm": [120, None]}
 
 
 def test_a_note_lies_at_the_patient_s_present_unless_it_is_timed(api):
