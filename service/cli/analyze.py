@@ -1,5 +1,6 @@
 """`afwatch analyze`: the bedside pipeline on files, with no server."""
 
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -109,7 +110,7 @@ def _run_and_tell(
     from service.analysis.wording import one_line_summary
     from service.warm_up import helped_compiling
 
-    print(printable(f"{feed.name}: {feed.description}"), flush=True)
+    _print_result(f"{feed.name}: {feed.description}")
     if note := pipeline.scorer.fallback_note:
         print_note(f"{feed.name}: {note}")
     told = len(feed.warnings)
@@ -130,4 +131,10 @@ def _run_and_tell(
     for warning in feed.warnings[told:]:
         print_warning(f"{feed.name}: {warning}")
     summary = one_line_summary(findings, feed.duration_s)
-    print(printable(f"{feed.name}: {summary}. Results are in {folder}"), flush=True)
+    _print_result(f"{feed.name}: {summary}. Results are in {folder}")
+
+
+def _print_result(text: str) -> None:
+    """A file's or a channel's name may hold letters that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import re
 import shutil
@@ -38,6 +39,13 @@ def af(data, tmp_path_factory):
     out = tmp_path_factory.mktemp("af")
     assert run_analyze(data / "mitdb/201", "--out", out, "--until", 720) == 0
     return out / "201"
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    record = write_wfdb(tmp_path / "r", heartbeats_uv(), names=("ЭКГ",))
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert run_analyze(record, "--out", tmp_path, "--no-report") == 0
+    assert rb"channels \u042d" in terminal.buffer.getvalue()
 
 
 def test_a_real_record_gives_each_table_and_its_alerts(af):

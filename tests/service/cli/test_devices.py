@@ -18,6 +18,7 @@ from service.sources.simulator.ecg_record import write_ecg_record
 from streaming.errors import InputError
 from streaming.events import Beat
 from tests.support.devices import emulator, notices_of, read_source, signal_of
+from tests.support.recordings import heartbeats_uv, write_wfdb
 
 
 async def read_cyton(port):
@@ -49,6 +50,12 @@ def beat_times_s(samples, rate_hz):
 
 def test_every_board_can_be_emulated():
     assert list(BoardName) == list(BOARDS)
+
+
+async def test_atrial_wires_can_be_emulated(tmp_path):
+    record = write_wfdb(tmp_path / "r", heartbeats_uv(2), names=("RA1",))
+    with emulator(record, "--signal", "electrogram", "--speed", 20) as (_, port):
+        assert np.nanmax(await read_cyton(port)) == pytest.approx(heartbeats_uv(2).max(), abs=1)
 
 
 async def test_brainflow_reads_the_same_microvolts_from_the_emulator(tmp_path):
