@@ -19,6 +19,8 @@ const QUALITIES = [
   { from: 0, bars: 1, word: "Poor" },
 ];
 
+const isAf = (rhythm) => rhythm === "af" || rhythm === "flutter";
+
 /** What to say over the trace, when it is not a live and analysed one. */
 function coverText(station, bed) {
   const { status } = bed;
@@ -59,7 +61,8 @@ export class Readings {
     const status = bed.status ?? {};
     setText(this.source, SOURCE_TAGS[status.source] ?? "");
     setText(this.rate, status.heart_rate_bpm == null ? "--" : fixed(status.heart_rate_bpm));
-    setText(this.risk, fixed(status.risk, 2));
+    // A score can outlast an onset by a minute, and means nothing once AF has come.
+    setText(this.risk, fixed(isAf(status.rhythm) ? null : status.risk, 2));
     this.#renderRhythm(status);
     const quality =
       status.quality == null ? null : QUALITIES.find(({ from }) => status.quality >= from);
@@ -75,13 +78,12 @@ export class Readings {
   }
 
   #renderRhythm({ state, rhythm, rhythm_since: since, time, detail }) {
-    const isAf = rhythm === "af" || rhythm === "flutter";
     // Unless it is learning, the cover over the trace names the state, and the detail says why.
     const stateText = detail && state !== "learning" ? "" : (STATES[state] ?? UNKNOWN);
     setText(this.#rhythm, RHYTHMS[rhythm] ?? stateText);
-    setAttribute(this.rhythm, "data-af", isAf || rhythm === "ventricular");
+    setAttribute(this.rhythm, "data-af", isAf(rhythm) || rhythm === "ventricular");
     const lasted =
-      isAf && since && time ? duration((Date.parse(time) - Date.parse(since)) / 1000) : "";
+      isAf(rhythm) && since && time ? duration((Date.parse(time) - Date.parse(since)) / 1000) : "";
     setText(this.#since, rhythm ? lasted : capitalised(detail ?? ""));
   }
 }

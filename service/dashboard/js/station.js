@@ -20,6 +20,8 @@ export class Station {
   #wardAt = -Infinity;
   #alertsAt = -Infinity;
   #storeProblem = null;
+  /** The line has closed, which needs no waiting for. */
+  #isCut = false;
   #clockOffsetMs = 0;
   /** For each bed, its latest sample's stamp, and when that last changed. */
   #progress = new Map();
@@ -30,7 +32,10 @@ export class Station {
     this.#live = new Stream("/v1/beds/live", {
       onOpen: () => this.#restartSignals(),
       onMessage: (message) => this.#onLive(message),
-      onClose: onDisconnect,
+      onClose: () => {
+        this.#isCut = true;
+        onDisconnect();
+      },
     });
     // It starts again from the active alerts each time, which is right even if the store is another.
     const alertStream = new Stream("/v1/alerts/stream", {
@@ -46,6 +51,7 @@ export class Station {
 
   start() {
     this.#startedAt = performance.now();
+    this.#isCut = false;
     for (const stream of this.#streams) stream.open();
   }
 
@@ -59,14 +65,14 @@ export class Station {
   }
 
   get isLive() {
-    return !this.#storeProblem && performance.now() - this.#heardAt < STALE_MS;
+    return !this.#storeProblem && !this.#isCut && performance.now() - this.#heardAt < STALE_MS;
   }
 
   /** Null while all is well or it is still connecting; otherwise the cause, and for how long. */
   get outage() {
     const lastedMs = performance.now() - Math.max(this.#heardAt, this.#startedAt);
-    if (!this.#storeProblem && lastedMs < STALE_MS) return null;
-    const isConnected = performance.now() - this.#alertsAt < STALE_MS;
+    if (!this.#storeProblem && !this.#isCut && lastedMs < STALE_MS) return null;
+    const isConnected = !this.#isCut && performance.now() - this.#alertsAt < STALE_MS;
     const cause = isConnected
       ? (this.#storeProblem ?? "The store is not answering.")
       : "The server is not answering.";
@@ -110,6 +116,7 @@ export class Station {
   }
 
   #onLive(message) {
+    this.#isCut = false;
     if (message.type === "waveform") this.signals.get(message.patient)?.push(message.waveform);
     if (message.type !== "ward") return;
     this.beds = message.beds;

@@ -60,10 +60,15 @@ def add_history(api):
 
 def test_the_ward_shows_beds_and_an_acknowledgement_reaches_every_station(ward, open_page):
     page, other = open_page(), open_page()
-    expect(tile(page, "ICU-1")).to_contain_text(re.compile("p1.*72.*Simulated.*No AF"))
+    expect(tile(page, "ICU-1")).to_contain_text(re.compile("p1.*72.*No AF.*Simulated"))
     expect(tile(page, "ICU-2")).not_to_contain_text("Simulated")
     expect(page.locator("footer")).to_contain_text("Not an arrest monitor")
     wait_until(lambda: tile(other, "ICU-1").locator("canvas").first.evaluate(TRACE_HEIGHT) > 20)
+
+    ward.statuses["ICU-1"] |= {"risk": 0.14}
+    expect(tile(page, "ICU-1").locator(".risk")).to_have_text("0.14")
+    ward.statuses["ICU-1"] |= {"rhythm": "af"}
+    expect(tile(page, "ICU-1").locator(".risk")).not_to_have_text("0.14")
 
     ward.api.raise_alert(make_alert(kind="af_rapid", priority="high"))
     ward.api.raise_alert(make_alert(kind="af_risk", priority="low", patient="p2", bed="ICU-2"))
@@ -156,7 +161,7 @@ def test_the_patient_s_page_has_a_calibrated_trace_trends_forms_and_an_export(wa
     page.get_by_label("Prior infarct").select_option("No")
     page.get_by_label("Creatinine", exact=True).fill("1.018")
     button(page, "Save").click()
-    expect(page.locator(".facts .error")).to_contain_text("creatinine_umol_l")
+    expect(page.locator(".facts .error")).to_contain_text("Check the unit")
     page.get_by_label("Unit of creatinine").select_option("mg/dL")
     button(page, "Save").click()
     expect(page.locator(".facts")).to_contain_text("Preoperative score 0.21")
@@ -175,12 +180,12 @@ def test_the_patient_s_page_has_a_calibrated_trace_trends_forms_and_an_export(wa
 
 def test_an_alert_is_reviewed_on_its_strip(ward, open_page):
     alert = make_alert(has_strip=True)
-    strip = make_trace(alert.onset.timestamp() - 5, 15)
+    strip = make_trace(alert.onset.timestamp() - 10, 20)
     ward.api.call("HSET", keys.of_patient("p1", STRIPS), alert.id, strip.pack())
     ward.api.raise_alert(alert)
     page = open_page()
     button(page, "Strip").click()
-    expect(page.locator(".strip canvas")).to_have_count(4)
+    expect(page.locator(".strip canvas")).to_have_count(6)  # the onset is not at a row's end
     assert page.locator(".strip canvas").first.evaluate(TRACE_HEIGHT) > 20
     assert_accessible(page)
     page.get_by_label("Review note").fill("Shivering")

@@ -33,7 +33,10 @@ function finding([name, value]) {
 }
 
 function evidence(alert) {
-  const known = Object.entries(alert.evidence).filter(([, value]) => value !== null);
+  // The title names the rhythm.
+  const known = Object.entries(alert.evidence).filter(
+    ([name, value]) => value !== null && name !== "rhythm",
+  );
   return known.length ? el("dl.evidence", {}, ...known.map(finding)) : null;
 }
 

@@ -64,6 +64,9 @@ export class FactsCard {
         prior_infarct: JSON.parse(infarct.value),
         [unit.value]: numberIn(creatinine),
         known_af: knownAf.checked,
+      }).catch((error) => {
+        if (!error.message.startsWith(unit.value)) throw error;
+        throw new Error("That creatinine is out of range. Check the unit.");
       });
       this.#fill(saved);
       notify("Saved.");

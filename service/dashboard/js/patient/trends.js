@@ -89,7 +89,9 @@ export class TrendsCard {
   }
 
   render(status) {
-    this.#threshold = status?.risk_threshold ?? this.#threshold;
+    const threshold = status?.risk_threshold ?? this.#threshold;
+    if (threshold !== this.#threshold) this.refresh();
+    this.#threshold = threshold;
     for (const button of this.#buttons)
       setAttribute(button, "aria-pressed", String(Number(button.value) === this.#spanS));
     if (performance.now() >= this.#dueAt) this.#load();

@@ -12,7 +12,8 @@ const PULSE_MARGIN_MM = 10; // two large squares, so that the trace starts on a 
 /** A gain is taken with room to spare, and kept until it clips or is lost, so it doesn't hunt. */
 function chooseGain(spanMv, heightMm, current) {
   const filled = (gain) => (spanMv * gain) / heightMm;
-  if (current && filled(current) > 0.3 && filled(current) < 1.1) return current;
+  const most = current > STANDARD_GAIN ? 0.8 : 1.1;
+  if (current && filled(current) > 0.3 && filled(current) < most) return current;
   const suits = (gain) => filled(gain) < (gain > STANDARD_GAIN ? 0.55 : 0.9);
   return GAINS_MM_PER_MV.find(suits) ?? GAINS_MM_PER_MV.at(-1);
 }
@@ -23,7 +24,12 @@ export class Lane {
   #name = el("b");
   #gainText = el("span");
   #context = this.#canvas.getContext("2d");
-  #colours = { trace: cssColour("ecg"), plain: cssColour("muted"), notable: cssColour("af") };
+  #colours = {
+    trace: cssColour("ecg"),
+    plain: cssColour("muted"),
+    notable: cssColour("af"),
+    atrial: cssColour("atrial"),
+  };
   #channel;
   #isCalibrated;
   #gain = null;
@@ -107,9 +113,10 @@ export class Lane {
   mark({ label, channel }, atS) {
     if (!this.#isCalibrated || (channel ?? 0) !== this.#channel) return;
     const isBeat = channel === null;
-    const isNotable = isBeat ? label !== "N" : label === "A";
+    const { plain, notable, atrial } = this.#colours;
+    const colour = label === "A" ? atrial : isBeat && label !== "N" ? notable : plain;
     const y = isBeat ? 13 * this.ratio : this.#canvas.height - 3 * this.ratio;
-    this.#write(label, atS, y, isNotable ? this.#colours.notable : this.#colours.plain);
+    this.#write(label, atS, y, colour);
   }
 
   rule(atS, label) {

@@ -19,25 +19,31 @@ export function showStrip(element, waveform, onsetMs) {
   let onsetRow = null;
   for (let from = 0, to; from < signal.count; from = to) {
     const lanes = channels.map((_, channel) => new Lane(channel, { calibrated: true }));
-    const caption = `${clock(startMs + (1000 * from) / rateHz)} · ${SPEED_MM_PER_S} mm/s`;
+    const caption = el("p.muted");
     const row = el(
       "div",
       {},
-      el("p.muted", {}, caption),
+      caption,
       el("div.lanes.paper", {}, ...lanes.map((lane) => lane.element)),
     );
     element.append(row);
     const { clientWidth, clientHeight } = lanes[0].element;
     const [seconds] = lanes.map((lane) => lane.layOut(clientWidth, clientHeight, PX_PER_MM));
-    to = from + Math.round(Math.max(1, Math.floor(seconds)) * rateHz);
+    const rowLength = Math.round(Math.max(1, Math.floor(seconds)) * rateHz);
+    // The first row starts late so that the onset lies mid-row, with both rhythms beside it.
+    const lead = from === 0 && onset < signal.count ? Math.round(onset - rowLength / 2) : 0;
+    to = from + (lead % rowLength >= rateHz ? lead % rowLength : rowLength);
+    const origin = to - rowLength;
+    caption.append(`${clock(startMs + (1000 * origin) / rateHz)} · ${SPEED_MM_PER_S} mm/s`);
     const isInRow = (index) => index >= from && index < to;
     for (const lane of lanes) {
       lane.scaleTo(signal, 0, signal.count);
       lane.clear();
-      if (isInRow(onset)) lane.rule((onset - from) / rateHz, lane === lanes.at(-1) ? "Onset" : "");
-      lane.draw(signal, from, to, from);
+      if (isInRow(onset))
+        lane.rule((onset - origin) / rateHz, lane === lanes.at(-1) ? "Onset" : "");
+      lane.draw(signal, from, to, origin);
       for (const marker of signal.markers)
-        if (isInRow(marker.index)) lane.mark(marker, (marker.index - from) / rateHz);
+        if (isInRow(marker.index)) lane.mark(marker, (marker.index - origin) / rateHz);
     }
     if (isInRow(onset)) onsetRow = row;
   }

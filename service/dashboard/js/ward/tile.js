@@ -49,15 +49,8 @@ export class Tile {
         ),
         trace,
         el("div.tile-rate", {}, el("span.caption", {}, "HR"), rate),
-        source,
-        el(
-          "div.tile-foot",
-          {},
-          rhythm,
-          paused,
-          el("span.risk", {}, el("small", {}, "Risk"), risk, this.#sparkline.element),
-          quality,
-        ),
+        el("div.tile-foot", {}, rhythm, paused, source, quality),
+        el("div.tile-risk", {}, el("span.caption", {}, "Risk"), risk, this.#sparkline.element),
         el("div.vacant", {}, "Empty bed", admit),
       ),
     );
