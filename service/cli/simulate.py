@@ -63,7 +63,8 @@ def simulate(
         _write(record, signal, minutes, seed, scenario)
     except OSError as error:
         raise InputError(f"Can't write {record}: {error.strerror}. Choose another --out.") from None
-    print_note(f"Wrote {minutes:g} minutes of simulated signal to {record}.hea, .dat and .atr")
+    others = ".dat and .atr" if signal is SignalKind.ECG else ".dat, .atr and .act"
+    print_note(f"Wrote {minutes:g} minutes of simulated signal to {record}.hea, {others}")
 
 
 def _write(record: Path, signal: SignalKind, minutes: float, seed: int, scenario_name: str) -> None:
