@@ -20,6 +20,14 @@ _SUPPORTED_CONTRAST = 8.0
 _ACCOMPANIED_CONTRAST = 15.0
 _DUE_CONTRAST = 6.0
 """In simulated AF, this admitted eleven true waves for each false one."""
+# From two simulators: `_is_stray` drops about ten false peaks for each true one, and in AF a
+# wavelike peak is true six times in seven.
+_STRAY_SHARE = 0.07
+_WAVE_SHARE = 0.1
+_ON_TIME = 0.85
+_ECHO_OVER_V = 3.0
+_VOUCHING_CONTRAST = 300.0
+_ECHO_OF_WAVE = 0.55
 _SHORTEST_AF_CYCLE = 50
 _NEAR_V = 45
 _CANCELLING_ERROR = 0.3
@@ -30,6 +38,8 @@ _ECHO_OF_ANY = 0.92
 _LEAST_DISCRIMINANT = 4.0
 """Nine in ten of mitdb's ventricular ectopics are blunter than 2.4, and most A of 40 ms above 7."""
 _REFRACTORY = 95
+_LONGEST_AV = 120
+_FAINT_ECHO = 0.275
 _LONG_CYCLE = 160
 _USUAL_SHARE = 0.45
 _MASK_REACH = 20
@@ -71,14 +81,13 @@ def label_peaks(
         if p == len(peaks):
             break
         peak = peaks[p]
-        peak.state = LABELLED
-        if _is_far_field(wires, peaks, p, beats):
-            peak.state = FREE
-            continue
-        sure = _stands_out(wires, peaks, p, beats)
+        far = _is_far_field(wires, peaks, p, beats)
+        peak.state = FREE if far else LABELLED
+        sure = not far and _stands_out(wires, peaks, p, beats)
+        sure = sure and (rapid or not _is_stray(wires, peaks, p))
         if sure:
             _adopt(traces, wires, peaks, p)
-        if sure or (rapid and _is_due(wires, peaks, p)):
+        if sure or (rapid and _is_due(wires, peaks, p, far)):
             out[found, 0], out[found, 1] = peak.time, peak.wire
             out[found, 2], out[found, 3] = peak.contrast, peak.downslope
             out[found, 4], out[found, 5] = _surround(traces, wires, peak.wire, int(peak.time))
@@ -138,8 +147,11 @@ def _is_too_soon(wires: Records, peaks: Records, p: int) -> bool:
         _USUAL_SHARE < peak.energy / (wire.a_energy + 1e-6) < 1 / _USUAL_SHARE
         and peak.sharpness > _USUAL_SHARE * wire.a_sharpness
     )
+    # What a V leaves behind comes one AV delay after the A, which may be longer than that.
+    leftover = peak.energy < _ECHO_OVER_V * wire.v_energy[SHARP] and peak.echo[SHARP] > _FAINT_ECHO
+    refractory = _LONGEST_AV if leftover else _REFRACTORY
     return bool(
-        0 < peak.time - wire.a_time < _REFRACTORY and wire.a_cycle > _LONG_CYCLE and not usual
+        0 < peak.time - wire.a_time < refractory and wire.a_cycle > _LONG_CYCLE and not usual
     )
 
 
@@ -175,9 +187,42 @@ def _stands_out(wires: Records, peaks: Records, p: int, beats: Records) -> bool:
 
 
 @routine
-def _is_due(wires: Records, peaks: Records, p: int) -> bool:
-    """In AF a faint peak is likelier a wave than noise, if its wire has no better one near it."""
+def _is_stray(wires: Records, peaks: Records, p: int) -> bool:
+    """Outside AF a wave reaches every wire, each in its own shape, and near its usual size."""
     peak = peaks[p]
+    wire = wires[peak.wire]
+    share = _clipped_share(peak.energy, wire.a_energy)
+    if share < _STRAY_SHARE and peak.contrast < CLEAR_CONTRAST:
+        return True
+    if share > _USUAL_SHARE and peak.time - wire.a_time > _ON_TIME * wire.a_cycle:
+        return False
+    other_share = other_contrast = 0.0
+    for o in range(len(peaks)):
+        other = peaks[o]
+        near = other.wire != peak.wire and abs(other.time - peak.time) < _GLOBAL_REACH
+        if near and other.state != FREE:
+            other_share = max(other_share, _clipped_share(other.energy, wires[other.wire].a_energy))
+            other_contrast = max(other_contrast, other.contrast)
+    if peak.echo[SHARP] > _ECHO_NEAR_V and peak.energy < _ECHO_OVER_V * wire.v_energy[SHARP]:
+        return other_contrast < _VOUCHING_CONTRAST  # noise that came with the far field
+    witnesses = 0
+    for w in range(len(wires)):
+        witnesses += w != peak.wire and wires[w].a_age <= PATIENCE_HOPS
+    alone = witnesses > 0 and other_share < _WAVE_SHARE
+    return bool(alone and share < _USUAL_SHARE and wire.a_cycle > _LONG_CYCLE)
+
+
+@routine
+def _is_due(wires: Records, peaks: Records, p: int, far: bool) -> bool:
+    """In AF a faint peak is likelier a wave than noise, if its wire has no better one near it.
+
+    So is one that passed for `far` field, if it has a wave's size and no echo.
+    """
+    peak = peaks[p]
+    sized = peak.energy > _WAVE_SHARE * wires[peak.wire].a_energy
+    wavelike = sized and peak.echo[SHARP] < _ECHO_OF_WAVE
+    if not (wavelike or (not far and peak.contrast >= _DUE_CONTRAST)):
+        return False
     for o in range(len(peaks)):
         other = peaks[o]
         near = other.wire == peak.wire and abs(other.time - peak.time) < _SHORTEST_AF_CYCLE
@@ -186,7 +231,7 @@ def _is_due(wires: Records, peaks: Records, p: int) -> bool:
     # The verdict outlasts AF by a second or two, but short cycles don't.
     for w in range(len(wires)):
         if max(wires[w].a_cycle, peak.time - wires[w].a_time) < _LONG_CYCLE:
-            return bool(peak.contrast >= _DUE_CONTRAST)
+            return True
     return False
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streaming.electrogram.atria import CLEAR_CONTRAST
 from streaming.electrogram.bands import ENERGY_REACH, ENERGY_TAPS, smooth
 from streaming.electrogram.pending import FREE, NEW
 from streaming.electrogram.quality import FLOOR_REACH, noise_floor, wander_gain
@@ -47,6 +48,7 @@ def find_peaks(
     for w in range(len(wires)):
         energy, noise = traces[ENERGY + SHARP, w], wires[w].usual_noise[SHARP]
         gate = max(least_energy, _LOCAL_SHARE * wires[w].a_energy, _LEAST_CONTRAST * noise)
+        wires[w].clear_age += 1
         for at in range(stop - HOP, stop):
             top = energy[at]
             if top < gate or top <= energy[at - 1] or top < energy[at + 1]:
@@ -57,6 +59,10 @@ def find_peaks(
                 place += 1
             if place < len(peaks) and peak_near(traces, FAULT, w, at, _FAULT_REACH) == GOOD:
                 _measure(traces, wires, w, at, peaks, place, work)
+                if peaks[place].contrast >= CLEAR_CONTRAST:
+                    wires[w].clear_age = 0
+                if wires[w].adrift:
+                    peaks[place].state = FREE
 
 
 @routine

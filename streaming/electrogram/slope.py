@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streaming.electrogram.spikes import QUIET_REACHES, is_spike, spike_reach
+from streaming.electrogram.spikes import QUIET_REACHES, is_ringing_spike, is_spike, spike_reach
 from streaming.electrogram.traces import (
     FAULT,
     GOOD,
@@ -18,7 +18,7 @@ from streaming.electrogram.traces import (
     Table,
 )
 from streaming.events import Side
-from streaming.kernel import inner_routine, lean_kernel
+from streaming.kernel import inner_routine, lean_kernel, routine
 from streaming.samples import Samples
 
 SLOPE_LAG = 25
@@ -37,6 +37,8 @@ _RAIL_UV = 2000.0
 _SPIKE_STEP_UV = 100.0
 _RESOLVES_SPIKES_HZ = 900.0
 _SPIKE_BLANK = 3
+_RINGING = 9
+"""Input samples to either side of a spike."""
 _POLARISATION = 40
 
 # 50 and 60 Hz, and their second harmonics, all repeat after 100 ms.
@@ -163,10 +165,16 @@ def _cut_spikes(
         for wire in range(raw.shape[1]):
             rise, fall = raw[now, wire] - raw[before, wire], raw[now, wire] - raw[after, wire]
             abrupt |= abs(rise) > _SPIKE_STEP_UV and rise * fall > 0.5 * rise * rise
-        if not (abrupt and is_spike(raw, row, reach, both_sides, alone_will_do)):
+        if not abrupt:
             continue
+        clean = is_spike(raw, row, reach, both_sides, alone_will_do)
+        if not (clean or is_ringing_spike(raw, row, reach)):
+            continue
+        width = reach if clean else reach + 1
         for wire in range(raw.shape[1]):
-            for cut in range(row - reach + 1, row + reach + 1):
+            if not clean:
+                _damp_ringing(steps[wire], row - _RINGING, min(row + _RINGING, len(raw) - 1))
+            for cut in range(row - width + 1, row + width + 1):
                 steps[wire, cut] = 0
         at = first + (row - first_row) / per_grid
         # Listed a little ahead of the hop, as blanking starts before the peak.
@@ -174,6 +182,14 @@ def _cut_spikes(
             found += 1
             spikes[found] = at
     return found
+
+
+@routine
+def _damp_ringing(steps: Floats, first: int, stop: int) -> None:
+    """An anti-alias filter rings at half the sampling rate, which weights of 1, 2, 1 stop."""
+    before = steps[first - 1]
+    for row in range(first, stop):
+        before, steps[row] = steps[row], (before + 2 * steps[row] + steps[row + 1]) / 4
 
 
 @lean_kernel

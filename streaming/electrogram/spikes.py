@@ -15,6 +15,10 @@ _ONE_SIDED_SHARE = 0.18
 _WIGGLE = 0.07
 """Polarisation dies away smoothly, where a notched A goes on."""
 QUIET_REACHES = 5
+_NARROWNESS = 0.7
+"""The share of its height that a spike gains within its reach. The sharpest R gains 0.6."""
+_LOPSIDEDNESS = 0.6
+_SAME_PULSE = 0.97
 
 _NONE, _NARROW, _ONE_SIDED = 0, 1, 2
 
@@ -44,6 +48,44 @@ def is_spike(
     if one_sided and (narrow >= 2 or wires == 1 or alone_will_do):
         return True
     return both_sides and narrow == wires and wires >= 2 and tallest >= _LEAST_SPIKE_UV
+
+
+@routine
+def is_ringing_spike(raw: NDArray[np.float32], at: int, reach: int) -> bool:
+    """Whether a spike peaks here that the recorder's anti-alias filter has given side lobes.
+
+    On one wire it could be a narrow A. But it is the same pulse on all, or on all but one of three
+    or more, since in AF an A may meet it.
+    """
+    tallest, top = 0, 0.0
+    for wire in range(raw.shape[1]):
+        height = _height(raw, wire, at, reach)
+        if abs(height) > abs(top):
+            tallest, top = wire, height
+    peak, before, after = raw[at, tallest], raw[at - reach, tallest], raw[at + reach, tallest]
+    if not (
+        abs(top) >= _LEAST_SPIKE_UV
+        and _NARROWNESS < top / _height(raw, tallest, at, 2 * reach) < 1 / _NARROWNESS
+        and abs(after - before) < _LOPSIDEDNESS * abs(top)
+        and (peak - raw[at - 1, tallest]) * top >= 0
+        and (peak - raw[at + 1, tallest]) * top > 0
+    ):
+        return False
+    wires = same = 0
+    for wire in range(raw.shape[1]):
+        along = own = other = 0.0
+        for row in range(at - 2 * reach, at + reach + 1):
+            bend, wanted = _height(raw, wire, row, 1), _height(raw, tallest, row, 1)
+            along, own, other = along + bend * wanted, own + bend * bend, other + wanted * wanted
+        wires += own > 0
+        tall = abs(_height(raw, wire, at, reach)) >= _LEAST_ECHO_UV
+        same += tall and abs(along) > _SAME_PULSE * np.sqrt(own * other)
+    return same >= max(2, wires - 1)
+
+
+@routine
+def _height(raw: NDArray[np.float32], wire: int, at: int, reach: int) -> float:
+    return float(raw[at, wire] - (raw[at - reach, wire] + raw[at + reach, wire]) / 2)
 
 
 @routine

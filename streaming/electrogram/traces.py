@@ -60,6 +60,9 @@ WIRE = record(
         ("a_time", np.float64),  # of the last A
         ("a_cycle", np.float64),  # from the one before it
         ("a_age", np.int64),  # hops since the last A
+        ("clear_age", np.int64),  # hops since a peak stood well clear of the noise
+        ("absence", np.float64),  # the running share of heartbeats of which it showed nothing
+        ("adrift", np.int64),  # 1 while it is off the heart, and picks up only noise
     ]
 )
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from streaming.electrogram import matching
 from streaming.electrogram.atria import PATIENCE_HOPS
+from streaming.electrogram.attachment import follow_attachment
 from streaming.electrogram.pending import ACCEPTED, FREE, LEARNED, REPORTED, RIVAL, UNKNOWN
 from streaming.electrogram.shapes import (
     LIFE_HOPS,
@@ -19,6 +20,11 @@ from streaming.kernel import lean_kernel, routine
 
 REFRACTORY = 90
 
+_SHORTEST_RR = 120
+_SHORTEST_COUPLING = 140
+"""Between an ectopic and a conducted beat, in either order."""
+_CROWDING_FIT = 0.6
+"""Poor matches that crowd each other are let by: they are how wires with no V are recognised."""
 _LEAST_FIT = 0.3
 _LEARNING_FIT = 0.4
 _YOUNG_BEATS = 6
@@ -159,15 +165,21 @@ def report_beats(
         beat = beats[b]
         if beat.state != ACCEPTED or beat.time >= until:
             continue
+        if _is_crowded_out(beats, b, usual):
+            beat.state = FREE
+            continue
         beat.state = REPORTED
-        known, showing = beat.shape != UNKNOWN, 0
+        known, matched, showing = beat.shape != UNKNOWN, 0, 0
         for w in range(len(wires)):
             shows = wires[w].a_age <= PATIENCE_HOPS
-            if known and not shows:
+            if known:
                 source = traces[BLUNT, w, int(beat.time) - matching.REACH :]
                 fit, energy = matching.band_fit(source, shapes[beat.shape, BLUNT, w])
-                shows = fit > _LEAST_FIT and energy > 2 * wires[w].noise[BLUNT]
-            showing |= int(shows and wires[w].fault == GOOD) << w
+                if fit > _LEAST_FIT and energy > 2 * wires[w].noise[BLUNT]:
+                    shows, matched = True, matched | 1 << w
+            showing |= int(shows and wires[w].fault == GOOD and not wires[w].adrift) << w
+        if known:
+            follow_attachment(wires, matched)
         alike = known and (beat.shape == usual or are_alike(shapes[beat.shape], shapes[usual]))
         out[found, 0], out[found, 1], out[found, 2], out[found, 3] = (
             beat.time,
@@ -177,6 +189,22 @@ def report_beats(
         )
         found += 1
     return found
+
+
+@routine
+def _is_crowded_out(beats: Records, b: int, usual: int) -> bool:
+    """Whether a likelier V of the usual shape lies too close for the ventricles to beat twice."""
+    beat = beats[b]
+    reach, handicap = (_SHORTEST_RR, 0.0) if beat.shape == usual else (_SHORTEST_COUPLING, _FAVOUR)
+    for o in range(len(beats)):
+        other = beats[o]
+        if o == b or other.state < ACCEPTED or other.shape != usual:
+            continue
+        if abs(other.time - beat.time) < reach and other.fit > max(
+            beat.fit - handicap, _CROWDING_FIT
+        ):
+            return True
+    return False
 
 
 @lean_kernel

@@ -3,6 +3,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -125,6 +126,36 @@ def test_a_wire_that_comes_off_is_dropped_and_taken_up_again():
     assert {a.channel for a in of_type(Activation, events, 44, 46)} == {0, 1, 2}
     assert score_patient(patient, events).figures()["beats_found"] > 0.96
     assert started(events) == []
+
+
+def test_a_loose_wire_that_picks_up_motion_is_dropped(data):
+    patient = simulate(Spell(Rhythm.SINUS, 120), rate_hz=360.0)
+    motion = wfdb.rdrecord(str(data / "noise" / "em"), sampto=36_000).p_signal[:, 0]
+    patient.samples[7200:, 2] = 300 * motion / motion.std()
+    events = detect(patient)
+    late = of_type(Activation, events, 40)
+    assert sum(activation.channel == 2 for activation in late) < 0.03 * len(late)
+    assert {beat.kind for beat in of_type(Beat, events, 40)} == {"N"}
+
+
+def test_a_small_blip_on_one_wire_between_beats_is_no_a():
+    patient = simulate(Spell(Rhythm.SINUS, 30))
+    clean = len(of_type(Activation, detect(patient)))
+    for a in of_type(TrueAtrial, patient.labels, 10, 28):
+        if a.wire == 0:
+            at = round(a.time_s * patient.rate_hz)
+            wave = patient.samples[at - 15 : at + 16, 0]
+            patient.samples[at + 185 : at + 216, 0] += 0.45 * (wave - wave[0]) * np.hanning(31)
+    assert len(of_type(Activation, detect(patient))) == clean
+
+
+def test_a_blunt_wave_too_close_before_a_conducted_v_is_no_beat():
+    patient = simulate(Spell(Rhythm.SINUS, 40))
+    times_s = np.arange(len(patient.samples)) / patient.rate_hz
+    for beat in of_type(TrueBeat, patient.labels, 10, 38)[::4]:
+        wave = 800 * np.exp(-0.5 * ((times_s - beat.time_s + 0.23) / 0.015) ** 2)
+        patient.samples[:] += wave[:, None]
+    assert figures(patient)["beats_right"] == 1
 
 
 def test_a_rate_too_low_for_wires_is_refused():

@@ -1,8 +1,10 @@
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from service.evaluation.wires import run_pipeline, score_patient
 from service.sources.simulator.wires_heart import Rhythm, Spell, TrueBeat, TruePremature
@@ -55,6 +57,14 @@ def test_paced_beats_are_named_and_their_spikes_are_no_activations(rhythm, rate_
     events = detect(patient)
     assert {beat.kind for beat in of_type(Beat, events, 22)} == {"P"}
     assert {beat.kind for beat in of_type(Beat, events, 0, 19)} == {"N"}
+    assert score_patient(patient, events).figures()["false"] < 0.01
+
+
+def test_spikes_that_ring_in_the_recorders_filter_are_recognised():
+    fine = simulate(SINUS, Spell(Rhythm.DUAL_PACING, 30), rate_hz=2000.0)
+    patient = replace(fine, samples=resample_poly(fine.samples, 1, 4), rate_hz=500.0)
+    events = detect(patient)
+    assert {beat.kind for beat in of_type(Beat, events, 22)} == {"P"}
     assert score_patient(patient, events).figures()["false"] < 0.01
 
 
