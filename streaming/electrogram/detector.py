@@ -99,7 +99,7 @@ class ElectrogramDetector:
             events.append(event)
             if isinstance(event, PrematureAtrial):
                 self._rhythm.add_ectopic(event)
-            elif rapid and not self._usability.shows_ventricles:
+            elif self._rhythm.fibrillating and not self._usability.shows_ventricles:
                 event.noisy = True
             else:
                 events += self._runs.add(event, rapid)

@@ -35,6 +35,9 @@ _LEAST_QRS_HZ = 8.0
 """The mean frequency of a T wave's blunt band is lower."""
 _SHARPEST_V = 14.0
 """97 in 100 normal beats of mitdb are blunter."""
+_SHARPEST_SHARED_V = 60.0
+_SHARED_COHERENCE = 0.8
+"""Of the same wave on several wires at once, which speaks for a V however narrow."""
 _LEAST_COHERENCE = 0.4
 _SIMULTANEOUS = 8
 _RECURRING_FIT = 0.62
@@ -108,8 +111,9 @@ def _v_likelihood(blunt: Floats, energy: Floats, quiet: Table, at: int) -> float
     power = (core**2).sum(axis=1) + 1e-9
     mean_hz = np.sqrt((np.diff(core) ** 2).sum(axis=1) / power) * GRID_HZ / (2 * np.pi)
     coherence = _coherence(core, power)
+    shared = len(core) > 1 and coherence > _SHARED_COHERENCE
     if (
-        sharpness.mean() > np.log(_SHARPEST_V)
+        sharpness.mean() > np.log(_SHARPEST_SHARED_V if shared else _SHARPEST_V)
         or np.median(mean_hz) < _LEAST_QRS_HZ
         or coherence < _LEAST_COHERENCE
     ):
@@ -140,7 +144,8 @@ def _cut_out(traces: Floats, at: int) -> Floats:
     middle = slice(matching.REACH - _CORE, matching.REACH + _CORE + 1)
     peak = traces[ENERGY + BLUNT, :, at - 8 : at + 9].max(axis=1, keepdims=True)
     sharpness = traces[ENERGY + SHARP, :, span] / (peak + 1e-6)
-    limit = min(max(4 * sharpness.max(axis=1).min(), 4.0), 2 * _SHARPEST_V)
+    bluntest = sharpness.max(axis=1).min()
+    limit = min(max(4 * bluntest, 4.0), 2 * max(_SHARPEST_V, bluntest * (len(peak) > 1)))
     clean = np.array([np.convolve(row > limit, np.ones(21), "same") == 0 for row in sharpness])
     shape[: matching.COUNT, :, middle] = traces[[BLUNT, SHARP], :, span] * clean
     shape[matching.COUNT, :, middle] = clean

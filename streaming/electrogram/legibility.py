@@ -7,6 +7,8 @@ from streaming.electrogram.atrial_beats import REFRACTORY_S
 
 _SURE_CONTRAST = 100.0
 _SHORTEST_SINUS_S = 0.3
+_SLOW_CYCLE_S = 1.0
+_MOST_MISSED = 3.0
 _STEADY = 0.08
 _STEP = 0.07
 _LEAST_ORDER = 0.33
@@ -31,7 +33,9 @@ class Legibility:
             orderly = contrast > _SURE_CONTRAST or (
                 cycle_s > _SHORTEST_SINUS_S and abs(cycle_s - last_cycle_s) < _STEADY * cycle_s
             )
-            order += _STEP * (orderly - order)
+            # A long wait hides missed waves, and each of them counts against the wire.
+            cycles = 1.0 if orderly else min(max(cycle_s / _SLOW_CYCLE_S, 1.0), _MOST_MISSED)
+            order += cycles * _STEP * (orderly - order)
             self._wires[wire] = (time_s, cycle_s, order)
             if order > _LEAST_ORDER:
                 self.last_s = time_s

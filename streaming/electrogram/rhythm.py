@@ -63,6 +63,11 @@ class AtrialRhythm:
         self.rapid = False
         """The last verdict. It leads the episode at both ends."""
 
+    @property
+    def fibrillating(self) -> bool:
+        """Through a doubtful verdict too, while an episode is open."""
+        return self.rapid or self._open is not None
+
     def add(self, events: list[AtrialEvent]) -> None:
         for time_s, wire, contrast, _, _, _, _ in events:
             times_s, contrasts = self._times_s[wire], self._contrasts[wire]

@@ -39,6 +39,8 @@ class Usability:
         self._v_s: deque[float] = deque([-math.inf], maxlen=_RESUMING_BEATS)
         self._beating_s = 0.0
         self._steady_beats = 0
+        self._beats_in_af = 0
+        """In a row, since the atria became rapid."""
         self._likely_share = 1.0
         self._believed = True
 
@@ -50,8 +52,10 @@ class Usability:
         self._legibility.add(events)
 
     def add_ventricular(self, event: VentricularEvent) -> None:
+        rr_s = event.time_s - self._v_s[-1]
+        if self._beats_in_af < _STEADY_BEATS:
+            self._beats_in_af = self._beats_in_af + 1 if rr_s < _LONGEST_CYCLE_S else 0
         if self._steady_beats < _STEADY_BEATS:
-            rr_s = event.time_s - self._v_s[-1]
             steady = event.fit > _GOOD_FIT and rr_s < _LONGEST_CYCLE_S
             self._steady_beats = self._steady_beats + 1 if steady else 0
             likely = event.fit > 0 and _SHORTEST_RR_S < rr_s < _LONGEST_CYCLE_S
@@ -75,7 +79,10 @@ class Usability:
 
     def judge(self, until_s: float, now_s: float, atria_rapid: bool) -> list[Event]:
         self._read_s = until_s if atria_rapid else max(self._read_s, self._legibility.last_s)
-        by_atria = atria_rapid and not self.shows_ventricles
+        if not atria_rapid:
+            self._beats_in_af = 0
+        # Rapid waves can bury a small V from the start, and that must not hold back the AF alert.
+        by_atria = atria_rapid and min(self._steady_beats, self._beats_in_af) < _STEADY_BEATS
         if by_atria:
             self._beating_s = until_s
         if self.cause is None:

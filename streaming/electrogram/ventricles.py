@@ -5,6 +5,7 @@ import numpy as np
 from streaming.electrogram import matching
 from streaming.electrogram.atria import PATIENCE_HOPS
 from streaming.electrogram.attachment import follow_attachment
+from streaming.electrogram.locked_waves import unlearn_locked_waves
 from streaming.electrogram.pending import ACCEPTED, FREE, LEARNED, REPORTED, RIVAL, UNKNOWN
 from streaming.electrogram.shapes import (
     LIFE_HOPS,
@@ -218,6 +219,7 @@ def learn_from_beats(
     until: int,
 ) -> None:
     """From those before `until`, around which every A is now known."""
+    unlearn_locked_waves(traces, wires, library, shapes, beats)
     for b in range(len(beats)):
         beat = beats[b]
         if beat.state == LEARNED and beat.time < until - _T_WAVE:
