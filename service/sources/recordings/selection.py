@@ -59,22 +59,20 @@ class Selection(Recording):
         held: list[Samples] = []
         n_held = 0
         for samples in self._samples():
-            held.append(samples)
+            while n_held + len(samples) >= size:
+                end, samples = samples[: size - n_held], samples[size - n_held :]
+                yield np.concatenate([*held, end])
+                held, n_held = [], 0
+            held.append(samples.copy())  # a view would keep the whole piece in memory
             n_held += len(samples)
-            if n_held >= size:
-                joined = np.concatenate(held)
-                whole = n_held - n_held % size
-                for at in range(0, whole, size):
-                    yield joined[at : at + size]
-                held, n_held = [joined[whole:]], n_held - whole
         if n_held:
             yield np.concatenate(held)
 
     def _samples(self) -> Iterator[Samples]:
         left = self._n_samples
         with naming_errors(self._path):
-            for piece in self._reader.pieces(self._chosen):
-                samples = self._in_microvolts(piece)[:left]
+            for converted in map(self._in_microvolts, self._reader.pieces(self._chosen)):
+                samples = converted[:left]
                 left -= len(samples)
                 yield samples
                 if self._cut and not left:

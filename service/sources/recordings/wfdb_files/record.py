@@ -95,16 +95,19 @@ class WfdbReader(Reader):
         widths = [self._signals[i].per_frame for i in chosen]
         step = frames_per_piece(self._rate_hz, sum(widths) + sum(f.width for f in files.values()))
         skew = max((track.signal.skew for track in tracks if track), default=0)
-        for start in range(0, n_frames, step):
+
+        def read_piece(start: int) -> Piece:
             length = min(step, n_frames - start)
             stop = min(start + length + skew, n_frames)
             frames = {name: file.read(start, stop) for name, file in files.items()}
-            yield [
+            return [
                 track.take(frames[track.signal.file_name], length)
                 if track
                 else np.full(length * width, np.nan)
                 for track, width in zip(tracks, widths, strict=True)
             ]
+
+        yield from map(read_piece, range(0, n_frames, step))
         if n_frames == header.n_frames and any(t and not t.checksum_agrees() for t in tracks):
             self.warn(
                 "the samples don't match the header's checksum. They are read as they are; "
