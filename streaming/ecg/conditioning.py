@@ -2,10 +2,12 @@
 
 import math
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streaming.ecg.vectors import RATE_HZ, RING, TINY, WRAP, Record, Records, cubic_weights
+from streaming.ecg.vectors import RATE_HZ, RING, TINY, WRAP, Record, Records
 from streaming.filters import Sections, butterworth
 from streaming.kernel import inner_routine, routine
 from streaming.samples import Samples
@@ -35,6 +37,9 @@ _RAW_WRAP = _RAW_RING - 1
 
 # Where each filter starts among the second-order sections.
 _LOWPASS, _MAINS, _BASELINE, _BAND, _BODY, _N_SECTIONS = 0, 2, 4, 5, 6, 7
+_SLOPE_ENVELOPE, _BODY_ENVELOPE = _N_SECTIONS, _N_SECTIONS + 1  # their memories follow
+
+_Memory: TypeAlias = tuple[float, float]
 
 FILTERS = np.dtype(
     [
@@ -47,6 +52,7 @@ FILTERS = np.dtype(
 
 SIGNALS = np.dtype(
     [
+        ("smooth", "f8", (RING,)),  # up to 34 Hz
         ("wave", "f4", (RING,)),  # 0.7 to 34 Hz, for shapes
         ("band", "f4", (RING,)),  # 7 to 34 Hz, for matching a QRS in noise
         ("slope", "f4", (RING,)),  # the envelope of the slope of `band`
@@ -54,15 +60,14 @@ SIGNALS = np.dtype(
         ("bend", "f4", (RING,)),  # the sharpest turn of the raw signal, for pacing pulses
         ("status", "u1", (RING,)),
         ("raw", "f8", (_RAW_RING,)),
-        ("smooth", "f8", (4,)),
+        ("lowpassed", "f8", (3,)),  # the last input samples
         ("offset", "f8"),
         ("usual_step", "f8"),
         ("previous", "f8"),
         ("sharpest", "f8"),
         ("flags", "i8"),
         ("present", "?"),
-        ("memory", "f8", (_N_SECTIONS, 2)),
-        ("envelopes", "f8", (4,)),
+        ("memory", "f8", (_BODY_ENVELOPE + 1, 2)),
     ],
     align=True,
 )
@@ -115,94 +120,149 @@ def inputs_needed(step: float, count: int) -> int:
 def condition(
     filters: Record, lead: Record, samples: Samples, channel: int, seen: int, made: int
 ) -> int:
-    """Filter one channel of a block. Returns the new count of working samples."""
-    needed = inputs_needed(filters.step, made + 1)
+    """Filter one channel of a block. Returns the new count of working samples.
+
+    Each of the two passes keeps its running values in local variables, and is small enough for
+    them to stay in registers. Read from the record at each sample, they take twice as long.
+    """
+    stop_at = _resample(filters, lead, samples, channel, seen, made)
+    _split_bands(filters, lead, made, stop_at)
+    return stop_at
+
+
+@inner_routine
+def _resample(
+    filters: Record, lead: Record, samples: Samples, channel: int, seen: int, made: int
+) -> int:
+    """Extend `smooth`, `bend` and `status`."""
+    step, lag, taps = filters.step, filters.spike_lag, filters.sections
+    first, second = _recall(lead, _LOWPASS), _recall(lead, _LOWPASS + 1)
+    older, old, new = lead.lowpassed[0], lead.lowpassed[1], lead.lowpassed[2]
+    previous, sharpest, usual_step = lead.previous, lead.sharpest, lead.usual_step
+    flags = lead.flags
+    # In input samples: where `old` lies, and where the next working sample does.
+    old_place, place = seen - 2.0, made * step
     for i in range(len(samples)):
-        _admit(lead, np.float64(samples[i, channel]), seen)
-        value = _without_spike(lead, filters.spike_lag, seen)
-        lead.flags &= ~(STILL * (value != lead.previous))
-        lead.previous = value
-        value = _section(filters, lead, _LOWPASS, value)
-        lead.smooth[seen & 3] = _section(filters, lead, _LOWPASS + 1, value)
+        flags |= _admit(lead, np.float64(samples[np.uint64(i), np.uint64(channel)]), seen)
+        value, bend, spike = _without_spike(lead.raw, lag, seen, usual_step)
+        flags = (flags | spike) & ~(STILL * (value != previous))
+        previous, sharpest = value, max(sharpest, bend)
+        value, first = _section(taps, _LOWPASS, first, value)
+        value, second = _section(taps, _LOWPASS + 1, second, value)
         seen += 1
-        while seen >= needed:
-            w0, w1, w2, w3 = cubic_weights(made * filters.step - (needed - 3))
-            value = (
-                w0 * lead.smooth[seen & 3]
-                + w1 * lead.smooth[(seen + 1) & 3]
-                + w2 * lead.smooth[(seen + 2) & 3]
-                + w3 * lead.smooth[(seen + 3) & 3]
-            )
-            _split_bands(filters, lead, value, made)
+        while place < old_place + 1.0:
+            row = made & WRAP
+            lead.smooth[row] = _between(older, old, new, value, place - old_place)
+            lead.bend[row] = sharpest
+            lead.status[row] = flags | FAR_OUT * (abs(previous - lead.offset) > _FAR_OUT_UV)
+            usual_step += 0.01 * (sharpest + TINY - usual_step)
+            sharpest, flags = 0.0, STILL
             made += 1
-            needed = inputs_needed(filters.step, made + 1)
+            place = made * step
+        older, old, new = old, new, value
+        old_place += 1.0
+    _store(lead, _LOWPASS, first)
+    _store(lead, _LOWPASS + 1, second)
+    lead.lowpassed[0], lead.lowpassed[1], lead.lowpassed[2] = older, old, new
+    lead.previous, lead.sharpest, lead.usual_step = previous, sharpest, usual_step
+    lead.flags = flags
     return made
 
 
 @inner_routine
-def _section(filters: Record, lead: Record, index: int, value: float) -> float:
-    """`filters.filter_sample` for one section, in a form that compiles to straight code."""
-    taps, memory = filters.sections, lead.memory
-    out: float = taps[index, 0] * value + memory[index, 0]
-    memory[index, 0] = taps[index, 1] * value + memory[index, 1] - taps[index, 4] * out
-    memory[index, 1] = taps[index, 2] * value - taps[index, 5] * out
-    return out
+def _between(a: float, b: float, c: float, d: float, share: float) -> float:
+    """The Catmull-Rom curve, `share` of the way from `b` to `c`."""
+    twist = 3.0 * (b - c) + d - a
+    return b + 0.5 * share * (c - a + share * (a + c - 2.0 * b - twist + share * twist))
 
 
 @inner_routine
-def _admit(lead: Record, value: float, seen: int) -> None:
+def _admit(lead: Record, value: float, seen: int) -> int:
     """Hold the signal through a gap and rejoin it without a step, so that no filter rings."""
-    held = lead.raw[(seen - 1) & _RAW_WRAP]
-    if abs(value) < _LARGEST_UV:
-        if not lead.present:
-            lead.offset = held - value
-            lead.present = True
-        held = value + lead.offset
-    else:
+    if not abs(value) < _LARGEST_UV:
+        lead.raw[seen & _RAW_WRAP] = lead.raw[(seen - 1) & _RAW_WRAP]
         lead.present = False
-        lead.flags |= MISSING
-    lead.raw[seen & _RAW_WRAP] = held
+        return MISSING
+    if not lead.present:
+        lead.offset = lead.raw[(seen - 1) & _RAW_WRAP] - value
+        lead.present = True
+    lead.raw[seen & _RAW_WRAP] = value + lead.offset
+    return 0
 
 
 @inner_routine
-def _without_spike(lead: Record, lag: int, seen: int) -> float:
-    """The sample of `2 * lag` ago, or the mean of its neighbours if it is a pacing pulse."""
-    before = lead.raw[(seen - 3 * lag) & _RAW_WRAP]
-    value: float = lead.raw[(seen - 2 * lag) & _RAW_WRAP]
-    after = lead.raw[(seen - lag) & _RAW_WRAP]
-    between: float = 0.5 * (before + after)
+def _without_spike(
+    raw: NDArray[np.float64], lag: int, seen: int, usual_step: float
+) -> tuple[float, float, int]:
+    """The sample of `2 * lag` ago, or its neighbours' mean if it is a pulse; its bend; its flag."""
+    before = raw[(seen - 3 * lag) & _RAW_WRAP]
+    value = raw[(seen - 2 * lag) & _RAW_WRAP]
+    after = raw[(seen - lag) & _RAW_WRAP]
+    between = 0.5 * (before + after)
     bend = abs(value - between)
-    lead.sharpest = max(lead.sharpest, bend)
-    if bend > _SPIKE_OVER_USUAL_STEP * lead.usual_step:
-        flanks = abs(before - lead.raw[(seen - 4 * lag) & _RAW_WRAP])
-        flanks += abs(after - lead.raw[seen & _RAW_WRAP])
+    if bend > _SPIKE_OVER_USUAL_STEP * usual_step:
+        flanks = abs(before - raw[(seen - 4 * lag) & _RAW_WRAP])
+        flanks += abs(after - raw[seen & _RAW_WRAP])
         if bend - 0.5 * abs(after - before) > _SPIKE_OVER_FLANKS * flanks:
-            lead.flags |= SPIKE
-            return between
-    return value
+            return between, bend, SPIKE
+    return value, bend, 0
 
 
 @inner_routine
-def _split_bands(filters: Record, lead: Record, value: float, at: int) -> None:
-    # The offset keeps the filters' states out of the slow subnormal range on a flat lead.
-    value = _section(filters, lead, _MAINS + 1, _section(filters, lead, _MAINS, value)) + TINY
-    wave = _section(filters, lead, _BASELINE, value)
-    band = _section(filters, lead, _BAND, value)
-    body = _section(filters, lead, _BODY, wave + TINY)
-    slope = band - lead.band[(at - 1) & WRAP]
-    smooth = lead.envelopes
-    smooth[0] += _SMOOTHING * (abs(slope) + TINY - smooth[0])
-    smooth[1] += _SMOOTHING * (smooth[0] - smooth[1])
-    smooth[2] += _SMOOTHING * (abs(body) + TINY - smooth[2])
-    smooth[3] += _SMOOTHING * (smooth[2] - smooth[3])
-    lead.flags |= FAR_OUT * (abs(lead.previous - lead.offset) > _FAR_OUT_UV)
-    row = at & WRAP
-    lead.wave[row], lead.band[row] = wave, band
-    lead.slope[row], lead.body[row] = smooth[1], smooth[3]
-    lead.bend[row], lead.status[row] = lead.sharpest, lead.flags
-    lead.usual_step += 0.01 * (lead.sharpest + TINY - lead.usual_step)
-    lead.sharpest = 0.0
-    lead.flags = STILL
+def _split_bands(filters: Record, lead: Record, start_at: int, stop_at: int) -> None:
+    """Extend `wave`, `band` and the two envelopes."""
+    taps = filters.sections
+    notch_50, notch_60 = _recall(lead, _MAINS), _recall(lead, _MAINS + 1)
+    of_wave, of_band = lead.memory[_BASELINE, 0], _recall(lead, _BAND)
+    of_body = _recall(lead, _BODY)
+    slopes, bodies = _recall(lead, _SLOPE_ENVELOPE), _recall(lead, _BODY_ENVELOPE)
+    previous_band = lead.band[(start_at - 1) & WRAP]
+    for at in range(start_at, stop_at):
+        row = at & WRAP
+        value, notch_50 = _section(taps, _MAINS, notch_50, lead.smooth[row])
+        value, notch_60 = _section(taps, _MAINS + 1, notch_60, value)
+        # The offsets keep the filters' states out of the slow subnormal range on a flat lead.
+        wave = taps[_BASELINE, 0] * (value + TINY) + of_wave  # of the first order
+        of_wave = taps[_BASELINE, 1] * (value + TINY) - taps[_BASELINE, 4] * wave
+        band, of_band = _section(taps, _BAND, of_band, value + TINY)
+        body, of_body = _section(taps, _BODY, of_body, wave + TINY)
+        slopes, bodies = _envelope(slopes, band - previous_band), _envelope(bodies, body)
+        lead.wave[row], lead.band[row] = wave, band
+        lead.slope[row], lead.body[row] = slopes[1], bodies[1]
+        previous_band = np.float32(band)
+    _store(lead, _MAINS, notch_50)
+    _store(lead, _MAINS + 1, notch_60)
+    lead.memory[_BASELINE, 0] = of_wave
+    _store(lead, _BAND, of_band)
+    _store(lead, _BODY, of_body)
+    _store(lead, _SLOPE_ENVELOPE, slopes)
+    _store(lead, _BODY_ENVELOPE, bodies)
+
+
+@inner_routine
+def _section(taps: Sections, index: int, memory: _Memory, value: float) -> tuple[float, _Memory]:
+    """`filters.filter_sample` for one section, in a form that compiles to straight code."""
+    out = taps[index, 0] * value + memory[0]
+    return out, (
+        taps[index, 1] * value + memory[1] - taps[index, 4] * out,
+        taps[index, 2] * value - taps[index, 5] * out,
+    )
+
+
+@inner_routine
+def _envelope(memory: _Memory, value: float) -> _Memory:
+    once = (1.0 - _SMOOTHING) * memory[0] + (abs(value) * _SMOOTHING**2 + TINY)
+    return once, (1.0 - _SMOOTHING) * memory[1] + once
+
+
+@inner_routine
+def _recall(lead: Record, index: int) -> _Memory:
+    return lead.memory[index, 0], lead.memory[index, 1]
+
+
+@inner_routine
+def _store(lead: Record, index: int, memory: _Memory) -> None:
+    lead.memory[index, 0], lead.memory[index, 1] = memory
 
 
 @inner_routine

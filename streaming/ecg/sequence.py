@@ -56,10 +56,10 @@ def _interval_weight(state: Record, rr: float) -> float:
 @inner_routine
 def _silence_weight(state: Record, silence: float) -> float:
     """The chance that an interval is longer than this."""
-    weight = _PAUSE_WEIGHT
-    for index in range(max(0, int(silence / _BIN)), RR_BINS):
-        weight += state.rr_density[index] * (_BIN / RATE_HZ)
-    return weight
+    first_bin, mass = np.int32(silence / _BIN), np.float32(0.0)
+    for index in range(RR_BINS):  # over all of them, as a fixed length makes vector code
+        mass += state.rr_density[index] * np.float32(np.int32(index) >= first_bin)
+    return _PAUSE_WEIGHT + np.float64(mass) * (_BIN / RATE_HZ)
 
 
 @routine

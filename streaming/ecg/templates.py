@@ -15,7 +15,7 @@ from streaming.ecg.vectors import (
     read_between,
     vertex,
 )
-from streaming.kernel import routine
+from streaming.kernel import inner_routine, routine
 
 SAME_SHAPE_FIT = 0.8
 _MAIN_SHAPE_BONUS = 0.04  # so that a near copy of the main template doesn't take its beats
@@ -68,7 +68,7 @@ def best_match(state: Record, leads: Records, fit: float, lag: float) -> tuple[i
     return best, fit, lag
 
 
-@routine
+@inner_routine
 def centre_of(state: Record, peak_at: float) -> float:
     """The centre of a complex's energy, which unlike its peak can't hop between R and S."""
     centre_at = peak_at
@@ -77,7 +77,7 @@ def centre_of(state: Record, peak_at: float) -> float:
         whole = int(centre_at)
         for at in range(whole - _CENTRE_REACH + 1, min(whole + _CENTRE_REACH, state.scanned_at)):
             height = state.envelope[at & WRAP]
-            weight = height * height * (1.0 - ((at - centre_at) / _CENTRE_REACH) ** 2)
+            weight = height * height * (_CENTRE_REACH**2 - (at - centre_at) ** 2)
             moment += weight * (at - centre_at)
             mass += weight
         centre_at += moment / mass
