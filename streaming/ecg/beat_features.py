@@ -17,13 +17,16 @@ from streaming.ecg.vectors import (
 from streaming.kernel import inner_routine, routine
 
 # Where each group starts among the network's inputs.
-NEXT_AT, TIMING_AT, QRS_AT, P_AT, FAMILY_AT = 0, 4, 21, 37, 46
+NEXT_AT, TIMING_AT, VARIABILITY_AT, QRS_AT, P_AT, FAMILY_AT, DEPARTURE_AT = 0, 7, 24, 31, 47, 56, 66
 NORMAL_FIT, WIDENING, PREVIOUS_NORMAL_FIT = QRS_AT, QRS_AT + 6, P_AT - 1
 
 _HISTORY = 16
 _STEADY = 0.05  # two intervals this close are the same; a third of AF's neighbours are, or fewer
 _SINUS_REACH = 0.13  # the sinus node seldom moves further than this from one beat to the next
-_P_BEATS = 16.0
+_USUAL_BEATS = 16.0
+_MEDIAN_STEP = 1.04
+_SINUS_CHANGE, _EARLY_CHANGE = 0.18, -0.1  # from one interval to the next, as logarithms
+_QRS_FOOT, _QRS_TAIL = 8, 17  # a narrow complex lies between these samples of its window
 
 # A tachycardia that starts at a stroke and stays regular is atrial, however long it lasts.
 _RUN_RR = 0.87  # of the sinus interval
@@ -39,6 +42,10 @@ TIMING = np.dtype(
         ("mean_rr", "f8"),
         ("jitter", "f8"),  # between neighbouring intervals near `sinus_rr`
         ("steadiness", "f8"),  # the share of intervals that repeat one of the last three
+        ("median_change", "f8"),  # from one interval to the next
+        ("swing_power", "f8"),  # the mean square of such changes, ectopics apart
+        ("swing_product", "f8"),  # the mean product of two in a row: positive in sinus arrhythmia
+        ("early_share", "f8"),  # of beats, early and of the normal shape
         ("early_run", "f8"),  # beats since the rate jumped up
         ("run_jitter", "f8"),
         ("count", "i8"),
@@ -54,6 +61,7 @@ def describe_timing(timing: Record, rr: float, out: Vector) -> None:
         for i in range(_HISTORY):
             past[i] = rr
         timing.sinus_rr, timing.mean_rr, timing.jitter, timing.steadiness = rr, rr, 0.04, 0.7
+        timing.median_change = 0.03
     shorter = alike = steady = 0
     for i in range(_HISTORY):
         shorter += past[i] < rr
@@ -75,6 +83,30 @@ def describe_timing(timing: Record, rr: float, out: Vector) -> None:
     out[14] = _squash(log_ratio(rr, max(past[0], past[1], past[2], past[3])))
     out[15] = _squash(log_ratio(rr, min(past[0], past[1], past[2], past[3])))
     out[16] = _squash(log_ratio(past[0], past[2]))
+
+
+@routine
+def describe_variability(timing: Record, rr: float, normal_shape: bool, out: Vector) -> None:
+    """How early a beat must be to stand out depends on how this rhythm usually varies."""
+    past = timing.intervals
+    change, before = log_ratio(rr, past[0]), log_ratio(past[0], past[1])
+    larger = abs(change) + 0.002 > timing.median_change
+    timing.median_change *= _MEDIAN_STEP if larger else 1.0 / _MEDIAN_STEP
+    if max(abs(change), abs(before)) < _SINUS_CHANGE:
+        timing.swing_power += 0.02 * (change * change - timing.swing_power)
+        timing.swing_product += 0.02 * (change * before - timing.swing_product)
+    early = normal_shape and change < _EARLY_CHANGE and rr < timing.sinus_rr
+    timing.early_share += 0.03 * (early - timing.early_share)
+    unlike_bigeminy = 0.0
+    for i in range(8):
+        unlike_bigeminy += min(0.2, abs(past[i] - past[i + 2]) / past[i])
+    out[0] = log_ratio(timing.median_change, 0.03)
+    out[1] = _squash(0.04 * change / (timing.median_change + 0.005))
+    out[2] = timing.swing_product / (timing.swing_power + 1e-5)
+    out[3] = _squash(0.04 * change / (np.sqrt(timing.swing_power) + 0.005))
+    out[4] = np.sqrt(timing.early_share)
+    out[5] = _squash(log_ratio(2.0 * rr, past[0] + past[1]))
+    out[6] = log_ratio(unlike_bigeminy + 0.04, 0.4)
 
 
 @routine
@@ -110,12 +142,16 @@ def follow_timing(timing: Record, rr: float, between_normals: bool) -> None:
 
 
 @routine
-def describe_next(rr: float, sinus_rr: float, next_rr: float, out: Vector) -> None:
+def describe_next(timing: Record, rr: float, next_rr: float, out: Vector) -> None:
     """The pause after a beat: full after most ventricular beats, short of that after atrial."""
+    sinus_rr, previous_rr = timing.sinus_rr, timing.intervals[1]
     out[0] = 1.0
     out[1] = _squash(log_ratio(next_rr, sinus_rr))
     out[2] = _squash(log_ratio(next_rr, rr))
     out[3] = _squash(log_ratio(rr + next_rr, 2.0 * sinus_rr))
+    out[4] = log_ratio(abs((rr + next_rr) / sinus_rr - 2.0) + 0.02, 0.1)
+    out[5] = log_ratio(next_rr, previous_rr)
+    out[6] = log_ratio(rr, min(next_rr, previous_rr))
 
 
 @inner_routine
@@ -154,6 +190,31 @@ def describe_qrs(shapes: Records, normal: int, out: Vector) -> None:
     out[14] = log_ratio(1.005 - best, 0.1)
 
 
+@routine
+def describe_departure(shapes: Records, usual_beat: bool, count: int, out: Vector) -> None:
+    """Add how far the QRS lies from the usual one, and whether it starts earlier or ends later."""
+    for lead in shapes:
+        qrs, usual, weight = lead.qrs, lead.usual_qrs, lead.weight
+        power, slope_power = dot(usual, usual, 0), _slope_fit(usual, usual)
+        error = np.sqrt(abs(lead.qrs_norm**2 + power - 2.0 * dot(qrs, usual, 0)))
+        slope_error = np.sqrt(abs(_slope_fit(qrs, qrs) + slope_power - 2 * _slope_fit(qrs, usual)))
+        out[0] += weight * log_ratio(error, lead.qrs_error)
+        out[1] += weight * log_ratio(error, 0.3 * np.sqrt(power))
+        out[2] += weight * log_ratio(slope_error, lead.slope_error)
+        out[3] += weight * log_ratio(slope_error, 0.3 * np.sqrt(slope_power))
+        for part in range(2):
+            own = expected = 0.003 * slope_power
+            for i in range(1 + part * _QRS_TAIL, _QRS_FOOT + part * _QRS_TAIL):
+                own += (qrs[i] - qrs[i - 1]) ** 2
+                expected += (usual[i] - usual[i - 1]) ** 2
+            out[4 + part] += weight * log_ratio(np.sqrt(own), np.sqrt(expected))
+        if usual_beat:
+            share = 1.0 / min(count, _USUAL_BEATS)
+            blend(usual, qrs, share)
+            lead.qrs_error += share * (error - lead.qrs_error)
+            lead.slope_error += share * (slope_error - lead.slope_error)
+
+
 @inner_routine
 def _slope_fit(a: Vector, b: Vector) -> float:
     total = np.float32(0.0)
@@ -188,7 +249,7 @@ def describe_p_wave(shapes: Records, usual_beat: bool, count: int, out: Vector) 
         out[8] += weight * log_ratio(1.01 - fit, 1.01 - lead.p_fit)
         blend(lead.previous_p, lead.p, 1.0)
         if usual_beat:
-            share = 1.0 / min(count, _P_BEATS)
+            share = 1.0 / min(count, _USUAL_BEATS)
             blend(lead.usual_p, lead.p, share)
             lead.p_fit += share * (fit - lead.p_fit)
             lead.p_step_fit += share * (step_fit - lead.p_step_fit)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streaming.ecg.conditioning import is_moving
-from streaming.ecg.network import INPUTS, evaluate, log_inputs
-from streaming.ecg.state import LOOK_AHEAD, MAX_PENDING, SHAPE_LEAD_IN, TICK
+from streaming.ecg.network import QRS_INPUTS, evaluate, log_inputs
+from streaming.ecg.state import LOOK_AHEAD, MAX_PENDING, SHAPE_LEAD_IN, TICK, tick_row
 from streaming.ecg.templates import best_match, heights, load_stretch, match
 from streaming.ecg.vectors import (
     TINY,
@@ -24,6 +24,7 @@ _BODY_SHARE = 0.2  # of the joint envelope: joins the two slopes of a wide beat 
 _RECENT_CLUTTER_DECAY, _LASTING_CLUTTER_DECAY = 0.95, 0.992  # a tick: 1.3 s and 8 s
 _LOWEST_PEAK = 0.12  # of a usual beat's height
 _PEAK_REACH = 6  # a peak is the highest point within this many samples
+_BEAT_BIAS = 0.8  # log odds: the fit holds far more noise without a heartbeat than a ward does
 _LOWEST_ODDS = 0.002  # no rhythm is regular enough to make a beat of less
 # A full-sized copy of a known beat is a beat, even in a rhythm that the network never met: the
 # crowded waves of ventricular tachycardia look like noise to it, but noise doesn't repeat.
@@ -49,7 +50,7 @@ JOINT_HEIGHT, JOINT_FIT = _SHARED_AT, _SHARED_AT + 2
 @inner_routine
 def follow_background(lead: Record, now_at: int) -> None:
     """Track the lead's noise, and weigh it by how far its beats stand above that."""
-    share = max(_BACKGROUND_SHARE, TICK / now_at)
+    share = _BACKGROUND_SHARE if now_at > TICK / _BACKGROUND_SHARE else TICK / now_at
     row = (now_at - 1) & WRAP
     lead.slope_root += share * (np.sqrt(lead.signals.slope[row]) - lead.slope_root)
     lead.body_root += share * (np.sqrt(lead.signals.body[row]) - lead.body_root)
@@ -66,18 +67,22 @@ def scan(state: Record, leads: Records, network: Record, log: NDArray[np.float64
     total = 0.0
     for lead in leads:
         total += lead.weight
-    first_row = start_at & WRAP
-    for row in range(first_row, first_row + TICK):
-        envelope[row] = 0.0
+    first_row = tick_row(start_at)
+    for i in range(TICK):
+        envelope[first_row + i] = 0.0
     for lead in leads:
         share = lead.weight / total
         of_slope = np.float32(share * (1.0 - _BODY_SHARE) / (lead.slope_level + TINY))
         of_body = np.float32(share * _BODY_SHARE / (lead.body_level + TINY))
-        for row in range(first_row, first_row + TICK):
+        for i in range(TICK):
+            row = first_row + i
             envelope[row] += of_slope * lead.signals.slope[row] + of_body * lead.signals.body[row]
     state.clutter[0] *= _RECENT_CLUTTER_DECAY
     state.clutter[1] *= _LASTING_CLUTTER_DECAY
-    for at in range(start_at - LOOK_AHEAD, start_at - LOOK_AHEAD + TICK):
+    first_at = start_at - LOOK_AHEAD
+    if not _has_crest(envelope, first_at):
+        return
+    for at in range(first_at, first_at + TICK):
         height = np.float64(envelope[at & WRAP])
         if height > _LOWEST_PEAK and _is_peak(envelope, at):
             if height < _LOW_PEAK and _is_overshadowed(envelope, at):
@@ -95,6 +100,17 @@ def _add_clutter(state: Record, clutter: float) -> None:
 @inner_routine
 def _is_overshadowed(envelope: Vector, at: int) -> bool:
     return bool(highest(envelope, at - _QT, at + LOOK_AHEAD) > _OVERSHADOWED * envelope[at & WRAP])
+
+
+@inner_routine
+def _has_crest(envelope: Vector, first_at: int) -> bool:
+    """Whether a tick may hold a peak. Most don't, and this tells with no branch to mispredict."""
+    found = False
+    for i in range(TICK):
+        before, height = envelope[(first_at + i - 1) & WRAP], envelope[(first_at + i) & WRAP]
+        after = envelope[(first_at + i + 1) & WRAP]
+        found |= height >= max(max(before, after), np.float32(_LOWEST_PEAK))
+    return found
 
 
 @inner_routine
@@ -131,7 +147,8 @@ def _judge(
     if logging:
         log_inputs(state.activity, log, state.n_logged, np.float64(peak_at))
         state.n_logged += 1
-    candidate.odds = _CERTAIN_ODDS if certain else np.exp(min(12.0, state.activity.outputs[0]))
+    log_odds = min(12.0, state.activity.outputs[0] + _BEAT_BIAS)
+    candidate.odds = _CERTAIN_ODDS if certain else np.exp(log_odds)
     if copy and (usual or state.shape_counts[shape] > _KNOWN_AFTER_BEATS):
         candidate.odds = max(candidate.odds, _USUAL_COPY_ODDS if usual else _OTHER_COPY_ODDS)
     if not (copy and usual) and _is_like_t_wave(best, peak_at):
@@ -156,7 +173,7 @@ def _describe(
 ) -> None:
     """The network sees the best lead, and the weighted mean of the others."""
     inputs = state.activity.inputs
-    for i in range(INPUTS):
+    for i in range(QRS_INPUTS):
         inputs[i] = 0.0
     others = 1.0 - leads[best_lead].vote
     for index in range(len(leads)):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streaming.ecg.beat_features import (
+    DEPARTURE_AT,
     FAMILY_AT,
     NEXT_AT,
     NORMAL_FIT,
@@ -12,12 +13,15 @@ from streaming.ecg.beat_features import (
     QRS_AT,
     TIMING,
     TIMING_AT,
+    VARIABILITY_AT,
     WIDENING,
+    describe_departure,
     describe_family,
     describe_next,
     describe_p_wave,
     describe_qrs,
     describe_timing,
+    describe_variability,
     follow_timing,
     in_tachycardia,
 )
@@ -34,7 +38,7 @@ from streaming.ecg.families import (
     learning_share,
     teach_family,
 )
-from streaming.ecg.network import ACTIVITY, INPUTS, NO_LOG, evaluate, log_inputs
+from streaming.ecg.network import CLASS_INPUTS, NO_LOG, activity_type, evaluate, log_inputs
 from streaming.ecg.pacing import CLEAR_PULSE, SMEARED_PULSE, find_pulse
 from streaming.ecg.qrs import LONGEST_WAIT, QrsFinder
 from streaming.ecg.state import BEAT, FINDING, MAX_FINDINGS, TICK
@@ -76,7 +80,7 @@ _PACED_FAMILY_SHARE = 0.55
 _FEWEST_STEPS_FOR_PULSES = 1.5  # below 190 Hz, every R wave is as sharp as a smeared pulse
 _RACING_RR = 0.55 * RATE_HZ
 # Log odds that balance sensitivity and predictive value on patients held out of the fit.
-_S_BIAS, _V_BIAS = 1.3, 0.8
+_S_BIAS, _V_BIAS = -0.4, 0.4
 # A lone early beat that is a third wider than normal is far more often V than aberrant. The network
 # underrates this, having learned from long runs of aberrant tachycardia.
 _MUCH_WIDER, _LONE_BEATS, _WIDE_S_PENALTY = 0.3, 2, 2.0
@@ -90,13 +94,12 @@ _STATE = np.dtype(
         ("families", FAMILY, (N_FAMILIES,)),
         ("normal", "i8"),
         ("n_usual_beats", "i8"),
-        ("activity", ACTIVITY),
+        ("activity", activity_type(CLASS_INPUTS)),
         ("n_logged", "i8"),
         # The last beat, which is held until `due_at` if its class awaits the next.
         ("beat", FINDING),
         ("due_at", "i8"),
         ("rr", "f8"),
-        ("sinus_rr", "f8"),
         ("family", "i8"),
         ("paced", "?"),
         ("onset_fit", "f8"),  # to the normal shape, of the first beats of the latest early run
@@ -162,7 +165,7 @@ def _take_beat(state: Record, shapes: Records, leads: Records, beat: Record) -> 
     """Describe a beat, learn from it and hold it. True if it is too ordinary to wait for more."""
     timing, families, inputs = state.timing, state.families, state.activity.inputs
     previous_fit = inputs[NORMAL_FIT]
-    for i in range(INPUTS):
+    for i in range(CLASS_INPUTS):
         inputs[i] = 0.0
     # The rings may hold more than was known when the beat was found, and that must stay unread.
     centre_at = min(beat.at - ENVELOPE_LAG, beat.known_at - (QRS_LENGTH - QRS_LEAD_IN) - 2.0)
@@ -176,6 +179,7 @@ def _take_beat(state: Record, shapes: Records, leads: Records, beat: Record) -> 
     earliness = 0.0
     if rr > 0.0:
         describe_timing(timing, rr, inputs[TIMING_AT:])
+        describe_variability(timing, rr, normal_shape, inputs[VARIABILITY_AT:])
         earliness = log_ratio(rr, timing.mean_rr)
         before = families[state.family]
         before.pause += learning_share(before) * (earliness - before.pause)
@@ -186,12 +190,13 @@ def _take_beat(state: Record, shapes: Records, leads: Records, beat: Record) -> 
     usual = normal_shape and (rr == 0.0 or rr > _ON_TIME * timing.sinus_rr)
     state.n_usual_beats += usual
     describe_p_wave(shapes, usual, state.n_usual_beats, inputs[P_AT:])
+    describe_departure(shapes, usual, state.n_usual_beats, inputs[DEPARTURE_AT:])
     _sort_into_family(state, shapes, earliness, 0.0 < rr < _RACING_RR and not normal_shape)
     state.paced = _is_paced(state, shapes, leads, int(centre_at))
 
     held = state.beat
     held.what, held.at, held.noisy = BEAT, beat.at, beat.noisy
-    state.rr, state.sinus_rr = rr, timing.sinus_rr
+    state.rr = rr
     state.due_at = max(beat.known_at, (int(beat.at) + LONGEST_WAIT) // TICK * TICK)
     return bool(rr == 0.0 or (on_time and normal_shape))
 
@@ -231,7 +236,7 @@ def _release(
 ) -> None:
     activity = state.activity
     if next_rr > 0.0:
-        describe_next(state.rr, state.sinus_rr, next_rr, activity.inputs[NEXT_AT:])
+        describe_next(state.timing, state.rr, next_rr, activity.inputs[NEXT_AT:])
     if state.n_logged < len(log):
         log_inputs(activity, log, state.n_logged, state.beat.at)
         state.n_logged += 1

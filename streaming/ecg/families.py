@@ -45,6 +45,9 @@ LEAD_SHAPES = np.dtype(
         ("families", "f4", (N_FAMILIES, QRS_LENGTH)),
         ("family_norms", "f8", (N_FAMILIES,)),
         ("previous_qrs", "f4", (QRS_LENGTH,)),
+        ("usual_qrs", "f4", (QRS_LENGTH,)),  # of on-time beats only, unlike the normal family's
+        ("qrs_error", "f8"),
+        ("slope_error", "f8"),
         ("previous_p", "f4", (P_LENGTH,)),
         ("usual_p", "f4", (P_LENGTH,)),
         ("p_fit", "f8"),  # how well P waves usually repeat; low in AF

@@ -31,7 +31,7 @@ _ALIKE_FIT = 0.85
 _ALIKE_HEIGHT = 1.6
 _FEWEST_BEATS = 3
 _CHANCE_MISFIT = 0.17  # peaks of electrode motion often correlate as well as this
-_QRS_BALANCE = 0.45  # most complexes fall at least this share as steeply as they rise
+_QRS_BALANCE = 0.55  # most complexes fall at least this share as steeply as they rise
 _QRS_SHARPNESS = 0.6  # and have this much slope for their body
 ENOUGH_EVIDENCE = 6.0
 """A clean lead gives 15 to 50, and half an hour of electrode motion stays below this."""

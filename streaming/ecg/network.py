@@ -10,30 +10,29 @@ from streaming.ecg import class_weights, qrs_weights
 from streaming.ecg.vectors import Record, Records, dot
 from streaming.kernel import routine
 
-INPUTS, FIRST, SECOND, OUTPUTS = 56, 32, 16, 3
+QRS_INPUTS, CLASS_INPUTS = 56, 72
+FIRST, SECOND, OUTPUTS = 32, 16, 3
 
-NETWORK = np.dtype(
-    [
-        ("first", "f4", (FIRST, INPUTS)),
-        ("first_bias", "f4", (FIRST,)),
-        ("second", "f4", (SECOND, FIRST)),
-        ("second_bias", "f4", (SECOND,)),
-        ("last", "f4", (OUTPUTS, SECOND)),
-        ("last_bias", "f4", (OUTPUTS,)),
-    ]
-)
 
-ACTIVITY = np.dtype(
-    [
-        ("inputs", "f4", (INPUTS,)),
-        ("first", "f4", (FIRST,)),
-        ("second", "f4", (SECOND,)),
-        ("outputs", "f4", (OUTPUTS,)),
-    ],
-    align=True,
-)
+def network_type(n_inputs: int) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("first", "f4", (FIRST, n_inputs)),
+            ("first_bias", "f4", (FIRST,)),
+            ("second", "f4", (SECOND, FIRST)),
+            ("second_bias", "f4", (SECOND,)),
+            ("last", "f4", (OUTPUTS, SECOND)),
+            ("last_bias", "f4", (OUTPUTS,)),
+        ]
+    )
 
-NO_LOG = np.zeros((0, INPUTS + 1))
+
+def activity_type(n_inputs: int) -> np.dtype[np.void]:
+    sizes = {"inputs": n_inputs, "first": FIRST, "second": SECOND, "outputs": OUTPUTS}
+    return np.dtype([(name, "f4", (size,)) for name, size in sizes.items()], align=True)
+
+
+NO_LOG = np.zeros((0, 0))
 """For refitting, a stage fills a log with a row for each decision: the inputs, then the time."""
 
 
@@ -44,8 +43,16 @@ class Networks(NamedTuple):
 
 @cache
 def shipped_networks() -> Networks:
-    texts = (qrs_weights.WEIGHTS, class_weights.WEIGHTS)
-    return Networks(*(np.array(text.split(), dtype=np.float32).view(NETWORK) for text in texts))
+    return Networks(
+        parse_network(qrs_weights.WEIGHTS, QRS_INPUTS),
+        parse_network(class_weights.WEIGHTS, CLASS_INPUTS),
+    )
+
+
+def parse_network(text: str, n_inputs: int) -> Records:
+    """Blank if it has another size, so that it can be refitted after a change of features."""
+    weights, layout = np.array(text.split(), dtype=np.float32), network_type(n_inputs)
+    return weights.view(layout) if weights.nbytes == layout.itemsize else np.zeros(1, layout)
 
 
 @routine
@@ -64,6 +71,6 @@ def evaluate(network: Record, activity: Record) -> None:
 
 @routine
 def log_inputs(activity: Record, log: NDArray[np.float64], row: int, at: float) -> None:
-    for i in range(INPUTS):
+    for i in range(len(activity.inputs)):
         log[row, i] = activity.inputs[i]
-    log[row, INPUTS] = at
+    log[row, -1] = at

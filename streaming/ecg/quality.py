@@ -9,8 +9,9 @@ from streaming.ecg.state import (
     SIGNAL_FOUND,
     SIGNAL_LOST,
     TICK,
+    tick_row,
 )
-from streaming.ecg.vectors import RATE_HZ, WRAP, Record, Records
+from streaming.ecg.vectors import RATE_HZ, Record, Records
 from streaming.kernel import routine
 
 CAUSES = ("no_beats", "missing", "flat", "railed", "noise")
@@ -39,12 +40,12 @@ def report(state: Record, what: int, at: float) -> Record:
 def watch_for_gaps(state: Record, leads: Records) -> None:
     """Note the last tick in which no lead had signal, and the last stall of them all."""
     missing = still = True
-    first_row = (state.now_at - TICK) & WRAP
+    first_row = tick_row(state.now_at - TICK)
     for lead in leads:
         ever, always = 0, STILL
-        for row in range(first_row, first_row + TICK):
-            ever |= lead.signals.status[row]
-            always &= lead.signals.status[row]
+        for i in range(TICK):
+            ever |= lead.signals.status[first_row + i]
+            always &= lead.signals.status[first_row + i]
         missing &= ever & MISSING != 0
         still &= always != 0
     if missing:

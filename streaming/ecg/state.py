@@ -3,8 +3,9 @@
 import numpy as np
 
 from streaming.ecg.conditioning import FILTERS, SIGNALS
-from streaming.ecg.network import ACTIVITY
-from streaming.ecg.vectors import RING
+from streaming.ecg.network import QRS_INPUTS, activity_type
+from streaming.ecg.vectors import RING, WRAP
+from streaming.kernel import inner_routine
 
 TICK = 8
 """Everything but filtering happens once in this many working samples."""
@@ -79,7 +80,7 @@ QRS_STATE = np.dtype(
         ("scanned_at", "i8"),
         ("envelope", "f4", (RING,)),  # of all leads together; a usual beat reaches 1
         ("clutter", "f8", (2,)),  # the rejected peaks of the last second or two, and of longer
-        ("activity", ACTIVITY),
+        ("activity", activity_type(QRS_INPUTS)),
         ("n_logged", "i8"),
         # Templates.
         ("learned", "?"),
@@ -114,3 +115,9 @@ QRS_STATE = np.dtype(
     ],
     align=True,
 )
+
+
+@inner_routine
+def tick_row(start_at: int) -> int:
+    """Where a tick starts in the rings. The mask shows the compiler that it never wraps."""
+    return start_at & (WRAP - TICK + 1)

@@ -13,24 +13,22 @@ import numpy as np
 
 import streaming.ecg
 from service.cli.console import print_error, print_note, progress_bars
-from service.evaluation.beats import BeatScore, blocks_of, run_detector, score_beats
-from service.evaluation.noise import LEVELS_DB, Signal, add_noise, read_noise, read_signal
+from service.evaluation.noise import Signal, read_noise, read_signal
 from service.evaluation.reference import list_records, read_reference, record_label
 from service.fitting.ecg.class_rows import af_rows, class_rows, class_variants
+from service.fitting.ecg.held_out import HeldOutScores
 from service.fitting.ecg.perceptron import Rows, fit_network, module_text
 from service.fitting.ecg.qrs_rows import qrs_rows, qrs_variants
 from service.fitting.ecg.variants import Example
 from service.sources.recordings import ReadOptions
-from streaming.ecg.detector import EcgDetector
 from streaming.ecg.network import Networks, shipped_networks
 from streaming.errors import InputError
 
 _SCORED = ("mitdb", "svdb")
 _ALSO_FITTED = "cpsc2021"
 _QRS_EPOCHS, _QRS_PENALTY = 10, 0.02
-_CLASS_EPOCHS, _CLASS_PENALTY = 14, 1.5
+_CLASS_EPOCHS, _CLASS_PENALTY, _CLASS_BLUR = 14, 1.5, 0.3
 _AF_EXCERPT_S = 400.0
-_FIGURES = ("qrs_se", "qrs_ppv", "s_se", "s_ppv", "v_se", "v_ppv", "unusable_fraction")
 
 
 def _examples(records: Sequence[Path], task: str) -> Iterable[Example]:
@@ -56,26 +54,21 @@ def fit(records: Sequence[Path], af_records: Sequence[Path], noises: Sequence[Si
     rows = [part for record in af_records for part in af_rows(_read_af(record), qrs)]
     for example in _examples(records, "Beats"):
         rows += [class_rows(v, qrs, random) for v in class_variants(example, noises, random)]
-    return Networks(qrs, fit_network(rows, _CLASS_EPOCHS, _CLASS_PENALTY))
+    return Networks(qrs, fit_network(rows, _CLASS_EPOCHS, _CLASS_PENALTY, _CLASS_BLUR))
 
 
 def cross_validate(
     records: Sequence[Path], af_records: Sequence[Path], noises: Sequence[Signal]
-) -> dict[str, BeatScore]:
+) -> HeldOutScores:
     """Two folds of patients. Each is tested in the half of the noise that its fit never met."""
     scored = [record for record in records if record.parent.name in _SCORED]
     halves = [[Signal(np.array_split(n.samples, 2)[k], n.rate_hz) for n in noises] for k in (0, 1)]
-    scores: dict[str, BeatScore] = {}
+    scores = HeldOutScores()
     for fold in (0, 1):
         held_out = scored[fold::2]
         networks = fit([r for r in records if r not in held_out], af_records, halves[fold])
         for record, example in zip(held_out, _examples(held_out, "Scoring"), strict=True):
-            ecg, reference, name = example.ecg, example.reference, record.parent.name
-            noisy = (add_noise(ecg, reference, halves[1 - fold][0], db) for db in LEVELS_DB)
-            for trial, signal in [(name, ecg), *((f"{name} with noise", s) for s in noisy)]:
-                detector = EcgDetector(signal.rate_hz, signal.samples.shape[1], networks)
-                score = score_beats(reference, run_detector(detector, blocks_of(signal)))
-                scores[trial] = scores.get(trial, BeatScore()) + score
+            scores.add(record.parent.name, example, networks, halves[1 - fold][0])
     return scores
 
 
@@ -90,10 +83,7 @@ def main() -> None:
     af_records += [record for record in list_records(data / "icu", None) if record_label(record)]
     noises = [read_noise(data / "noise" / name) for name in ("em", "ma", "bw")]
     if arguments.cross_validate:
-        for trial, score in cross_validate(records, af_records, noises).items():
-            figures = score.figures()
-            shares = (f"{name} {100 * (figures[name] or 0):.2f}%" for name in _FIGURES)
-            print(f"{trial}: missed {figures['missed']}, false {figures['false']},", *shares)
+        print(*cross_validate(records, af_records, noises).lines(), sep="\n")
         return
     networks = fit(records, af_records, noises)
     package = Path(streaming.ecg.__file__).parent

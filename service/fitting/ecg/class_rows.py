@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from service.evaluation.beats import blocks_of, match_beats
 from service.evaluation.noise import Signal
+from service.fitting.ecg.composed import composed
 from service.fitting.ecg.perceptron import Rows
 from service.fitting.ecg.variants import Example, one_lead, other_patient, troubled
 from streaming.ecg.beat_features import NORMAL_FIT
 from streaming.ecg.classes import BeatClassifier
-from streaming.ecg.network import INPUTS, shipped_networks
+from streaming.ecg.network import CLASS_INPUTS, shipped_networks
 from streaming.ecg.qrs import QrsFinder
 from streaming.ecg.vectors import RATE_HZ, Records
 
@@ -24,6 +25,7 @@ _SPEEDS = (0.85, 1.25)
 _ORDINARY_SHARE = 0.35  # of N beats: leans the network towards the rare classes
 _MOST_OF_A_CLASS = 350  # from one recording, so that no patient speaks for a whole class
 _CONDUCTED_FIT = 0.9
+_COMPOSITIONS = 36  # of each record: together about as many beats as its other variants
 
 
 def class_variants(
@@ -34,6 +36,14 @@ def class_variants(
     yield other_patient(example, random, _SPEEDS)
     yield _leads_moved(other_patient(example, random, _SPEEDS), random)
     yield troubled(example, noises, random, (6.0, 24.0))
+    for index in range(_COMPOSITIONS):
+        if (drawn := composed(example, random)) is None:
+            return
+        if index % 3 == 2:
+            drawn = troubled(drawn, noises, random, (8.0, 24.0))
+        if index % 4 == 3:
+            drawn = one_lead(drawn, int(random.integers(drawn.ecg.samples.shape[1])))
+        yield drawn
 
 
 def _leads_moved(example: Example, random: Generator) -> Example:
@@ -47,14 +57,14 @@ def describe_beats(
     ecg: Signal, qrs_network: Records
 ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
     """Each detected beat's features, and its time."""
-    log = np.zeros((int(_MOST_BEATS_HZ * ecg.duration_s), INPUTS + 1))
+    log = np.zeros((int(_MOST_BEATS_HZ * ecg.duration_s), CLASS_INPUTS + 1))
     finder = QrsFinder(ecg.rate_hz, ecg.samples.shape[1], qrs_network)
     classifier = BeatClassifier(finder, shipped_networks().classes, log)
     for block in blocks_of(ecg):
         finder.push(block)
         classifier.push()
     log = log[: classifier.state["n_logged"][0]]
-    return log[:, :INPUTS].astype(np.float32), log[:, INPUTS] / RATE_HZ - finder.delay_s
+    return log[:, :CLASS_INPUTS].astype(np.float32), log[:, CLASS_INPUTS] / RATE_HZ - finder.delay_s
 
 
 def class_rows(example: Example, qrs_network: Records, random: Generator) -> Rows:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.ecg.network import FIRST, NETWORK, SECOND
+from streaming.ecg.network import FIRST, SECOND, network_type
 from streaming.ecg.vectors import Records
 
 
@@ -17,8 +17,12 @@ class Rows:
     labels: NDArray[np.intp]
 
 
-def fit_network(parts: list[Rows], epochs: int, penalty: float, seed: int = 0) -> Records:
-    """Adam, with a step that falls to nothing. The inputs' scaling is folded into the weights."""
+def fit_network(parts: list[Rows], epochs: int, penalty: float, blur: float = 0.0) -> Records:
+    """Adam, with a step that falls to nothing. The inputs' scaling is folded into the weights.
+
+    `blur` is noise added to the inputs, in standard deviations. It keeps the network from knowing a
+    patient by the fine detail of a few features.
+    """
     from sklearn.neural_network import MLPClassifier
 
     inputs = np.concatenate([part.inputs for part in parts])
@@ -27,16 +31,17 @@ def fit_network(parts: list[Rows], epochs: int, penalty: float, seed: int = 0) -
     scale = np.divide(1.0, spread, out=np.zeros_like(spread), where=spread > 1e-6)
     inputs -= mean
     inputs *= scale
+    random = np.random.default_rng(0)
     model = MLPClassifier(
         (FIRST, SECOND), alpha=penalty, batch_size=1024, max_iter=1, warm_start=True
     )
     with warnings.catch_warnings(action="ignore"):  # each epoch warns that it has not converged
         for epoch in range(epochs):
             model.set_params(
-                learning_rate_init=0.006 * (1 - epoch / epochs) ** 2, random_state=seed + epoch
+                learning_rate_init=0.006 * (1 - epoch / epochs) ** 2, random_state=epoch
             )
-            model.fit(inputs, labels)
-    network = np.zeros(1, NETWORK)
+            model.fit(inputs + blur * random.standard_normal(inputs.shape, np.float32), labels)
+    network = np.zeros(1, network_type(inputs.shape[1]))
     (first, second, last), (first_bias, second_bias, last_bias) = model.coefs_, model.intercepts_
     network["first"] = first.T * scale
     network["first_bias"] = first_bias - (mean * scale) @ first

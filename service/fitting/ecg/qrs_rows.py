@@ -8,9 +8,16 @@ from numpy.random import Generator
 from service.evaluation.beats import MATCH_WINDOW_S, blocks_of, within
 from service.evaluation.noise import Signal
 from service.fitting.ecg.perceptron import Rows, log_odds
-from service.fitting.ecg.variants import Example, one_lead, other_patient, tachycardia, troubled
+from service.fitting.ecg.variants import (
+    Example,
+    one_lead,
+    other_patient,
+    replaced_by_noise,
+    tachycardia,
+    troubled,
+)
 from streaming.ecg.candidates import JOINT_FIT, JOINT_HEIGHT
-from streaming.ecg.network import INPUTS
+from streaming.ecg.network import QRS_INPUTS
 from streaming.ecg.qrs import QrsFinder
 from streaming.ecg.vectors import RATE_HZ, Records
 
@@ -35,17 +42,20 @@ def qrs_variants(
     yield troubled(example, noises, random, _LEVELS_DB)
     yield troubled(other_patient(example, random, _SPEEDS), noises, random, _LEVELS_DB)
     yield troubled(one_lead(other_patient(example, random, _SPEEDS), 0), noises, random, (-2, 20))
+    other = one_lead(other_patient(example, random, _SPEEDS), example.ecg.samples.shape[1] - 1)
+    for variant in (example, one_lead(example, 0), other):
+        yield replaced_by_noise(variant, noises[:1], random)[0]
 
 
 def qrs_rows(example: Example, network: Records, random: Generator) -> Rows:
     """The hard candidates, and a share of the easy. Of several near a beat, one stands for it."""
     ecg, reference = example.ecg, example.reference
-    log = np.zeros((int(_MOST_CANDIDATES_HZ * ecg.duration_s), INPUTS + 1))
+    log = np.zeros((int(_MOST_CANDIDATES_HZ * ecg.duration_s), QRS_INPUTS + 1))
     finder = QrsFinder(ecg.rate_hz, ecg.samples.shape[1], network, log)
     for block in blocks_of(ecg):
         finder.push(block)
     log = log[: finder.state["n_logged"][0]]
-    times_s = log[:, INPUTS] / RATE_HZ - finder.delay_s
+    times_s = log[:, QRS_INPUTS] / RATE_HZ - finder.delay_s
 
     beats_s = reference.beat_times_s
     nearest = np.searchsorted(0.5 * (beats_s[1:] + beats_s[:-1]), times_s)
@@ -58,6 +68,6 @@ def qrs_rows(example: Example, network: Records, random: Generator) -> Rows:
 
     kept = is_beat | (distances_s > 0.6 * MATCH_WINDOW_S)
     kept &= within(times_s, [reference.annotated]) & ~within(times_s, reference.ventricular_flutter)
-    margins = log_odds(network, log[:, :INPUTS])[:, 0] * np.where(is_beat, 1, -1)
+    margins = log_odds(network, log[:, :QRS_INPUTS])[:, 0] * np.where(is_beat, 1, -1)
     kept &= random.random(len(log)) < np.where(margins < _EASY_MARGIN, 1.0, _EASY_SHARE)
-    return Rows(log[kept, :INPUTS].astype(np.float32), is_beat[kept].astype(np.intp))
+    return Rows(log[kept, :QRS_INPUTS].astype(np.float32), is_beat[kept].astype(np.intp))

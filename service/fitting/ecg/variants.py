@@ -14,6 +14,8 @@ from service.evaluation.reference import Reference, Span
 
 _NOISE_SPELL_S = 40.0
 _FAULT_EVERY_S = 45.0
+_REPLACED_EVERY_S, _REPLACED_S = 60.0, 20.0
+_REPLACED_LEVELS_DB = (-8.0, 8.0)  # where the peaks of noise are about as high as a beat
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,9 +103,29 @@ def troubled(
         noise = _draw_noise(noises, ecg.rate_hz, part.shape, random)
         level_db = random.uniform(*levels_db) + random.uniform(0, 8, len(power))
         part += noise * np.sqrt(power / 10 ** (level_db / 10)) * (random.random() < 0.85)
-    kept = ~within(reference.beat_times_s, beatless)
+    return _without_beats(Signal(samples, ecg.rate_hz), reference, beatless)
+
+
+def replaced_by_noise(
+    example: Example, noises: Sequence[Signal], random: Generator
+) -> tuple[Example, list[Span]]:
+    """Spells in which there is only noise, as when an electrode hangs loose; and their times."""
+    ecg = example.ecg
+    power = signal_power(ecg, example.reference)
+    samples = ecg.samples.copy()
+    starts_s = np.arange(_REPLACED_EVERY_S, ecg.duration_s - _REPLACED_S, _REPLACED_EVERY_S)
+    spells = [Span(start_s, start_s + _REPLACED_S) for start_s in starts_s]
+    for start_s, end_s in spells:
+        part = samples[int(start_s * ecg.rate_hz) : int(end_s * ecg.rate_hz)]
+        gains = np.sqrt(power / 10 ** (random.uniform(*_REPLACED_LEVELS_DB) / 10))
+        part[:] = part[0] + gains * _draw_noise(noises, ecg.rate_hz, part.shape, random)
+    return _without_beats(Signal(samples, ecg.rate_hz), example.reference, spells), spells
+
+
+def _without_beats(ecg: Signal, reference: Reference, spans: Sequence[Span]) -> Example:
+    kept = ~within(reference.beat_times_s, spans)
     return Example(
-        Signal(samples, ecg.rate_hz),
+        ecg,
         replace(
             reference,
             beat_times_s=reference.beat_times_s[kept],

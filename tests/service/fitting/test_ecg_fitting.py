@@ -7,7 +7,7 @@ from service.fitting.ecg.perceptron import fit_network, log_odds, module_text
 from service.fitting.ecg.qrs_rows import qrs_rows, qrs_variants
 from service.fitting.ecg.variants import Example
 from streaming.ecg.detector import EcgDetector
-from streaming.ecg.network import NETWORK, Networks, shipped_networks
+from streaming.ecg.network import CLASS_INPUTS, Networks, parse_network, shipped_networks
 from tests.support.ecg import ATRIAL, NORMAL, VENTRICULAR, Run, draw
 
 
@@ -34,6 +34,6 @@ def test_a_fit_from_labelled_signal_gives_a_working_detector():
 def test_a_written_network_reads_back_with_the_same_outputs():
     network, module = shipped_networks().classes, {}
     exec(module_text(network, "classes beats"), module)
-    read = np.array(module["WEIGHTS"].split(), dtype=np.float32).view(NETWORK)
+    read = parse_network(module["WEIGHTS"], CLASS_INPUTS)
     inputs = np.random.default_rng(0).normal(size=(20, network["first"].shape[2]))
     np.testing.assert_allclose(log_odds(read, inputs), log_odds(network, inputs), atol=1e-3)

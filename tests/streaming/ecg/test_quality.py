@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from service.evaluation.noise import read_signal
+from service.evaluation.noise import noise_power, read_signal, resampled, signal_power
 from streaming.events import EpisodeKind
 from tests.support.ecg import NORMAL, VENTRICULAR, draw, run, steady
 
@@ -81,6 +81,25 @@ def test_recorded_noise_alone_has_no_beats(data, name):
     noise = read_signal(data / name)
     (start,) = run(noise.samples, noise.rate_hz).events
     assert (start.kind, start.start_s) == (EpisodeKind.UNUSABLE, 0.0)
+
+
+def test_a_tapped_electrode_is_not_learned_as_a_heartbeat_at_a_low_rate(data):
+    noise = resampled(read_signal(data / "noise/em"), 128.0)
+    assert run(noise.samples, noise.rate_hz).beats == []
+
+
+@pytest.mark.parametrize("name", ["svdb/859", "svdb/865", "svdb/868", "svdb/883", "svdb/889"])
+def test_electrode_motion_in_place_of_the_ecg_is_soon_unusable(data, record, name):
+    ecg, reference = record(name, 40)
+    noise = resampled(read_signal(data / "noise/em"), ecg.rate_hz)
+    gain = 2 * np.sqrt(signal_power(ecg, reference)[0] / noise_power(noise)[0])  # -6 dB
+    lead, n_false, n_late = ecg.samples[:, :1], 0, 0
+    for spell in np.array_split(gain * noise.samples[:, :1], 30):
+        result = run(np.vstack([lead, lead[-1] + spell - spell[0]]), ecg.rate_hz)
+        n_late += result.starts()[0].emitted_s > 55
+        n_false += len(result.between(40.2, 100))
+    assert n_false <= 45  # in half an hour
+    assert n_late <= 2
 
 
 def test_a_run_of_fast_ventricular_beats_is_one_episode():
