@@ -16,7 +16,7 @@ from service.alerts.settings import AlertSettings
 from service.episodes import Episode, EpisodeLog
 from streaming.ecg.detector import EcgDetector
 from streaming.electrogram.detector import ElectrogramDetector
-from streaming.events import Event, Side, Snapshot
+from streaming.events import Activation, Event, Side, Snapshot
 from streaming.features.windows import FeatureWindows
 from streaming.organisation.monitor import OrganisationMonitor
 from streaming.rhythm.beat_times import BeatTimeDetector
@@ -127,11 +127,13 @@ class Pipeline:
         if self._rhythm is not None and (rhythm := self._rhythm.push(block, events, now_s)):
             # The sort is stable, so events of one instant keep the order of their stages.
             events = sorted(events + rhythm, key=_EMITTED)
-        windows = self._windows.push(events, now_s)
+        # Most of the wires' events are activations, which no later stage reads.
+        heard = [e for e in events if type(e) is not Activation] if self.spec.sides else events
+        windows = self._windows.push(heard, now_s)
         scored = [(window, self.scorer.score(window)) for window in windows]
         later: list[Output] = [output for pair in scored for output in pair]
         if self._organisation is not None:
-            later += self._organisation.push(block, events, now_s)
-        later += self.episodes.push(events)
-        later += self.alerts.push(events, scored, now_s)
+            later += self._organisation.push(block, heard, now_s)
+        later += self.episodes.push(heard)
+        later += self.alerts.push(heard, scored, now_s)
         return sorted([*events, *later], key=_EMITTED) if later else [*events]

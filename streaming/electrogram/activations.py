@@ -1,18 +1,19 @@
-"""A and V activations on each wire, one hop at a time.
-
-Each step looks a little way ahead, so each runs a fixed lag behind the one before.
-"""
-
-from typing import NamedTuple
+"""A and V activations on each wire, one hop at a time."""
 
 import numpy as np
 
-from streaming.electrogram import matching, ventricles
-from streaming.electrogram.atria import label_peaks
-from streaming.electrogram.bands import BANDS_LAG, ENERGY_REACH, measure_energy, split_bands
+from streaming.electrogram import matching
+from streaming.electrogram.bands import BANDS_LAG, ENERGY_REACH, split_bands
 from streaming.electrogram.contact import Contact
+from streaming.electrogram.findings import AtrialEvent, Findings, VentricularEvent
+from streaming.electrogram.hop import (
+    LABEL_LAG,
+    MATCH_LAG,
+    QUALITY_LAG,
+    cancel_known_beats,
+    label_the_rest,
+)
 from streaming.electrogram.learning import find_first_shape
-from streaming.electrogram.local_events import PEAK_REACH, find_peaks
 from streaming.electrogram.pending import BEAT, MOST_BEATS, PEAK, PEAKS_PER_WIRE
 from streaming.electrogram.quality import FLOOR_REACH, Floors, judge_wires
 from streaming.electrogram.shapes import MOST_SHAPES, SHAPE, add_shape
@@ -32,15 +33,6 @@ from streaming.electrogram.traces import (
     Floats,
     slide,
 )
-from streaming.electrogram.unknown_beats import LOOK_AHEAD
-
-_QUALITY_LAG = BANDS_LAG + FLOOR_REACH
-_MATCH_LAG = BANDS_LAG + matching.REACH + matching.SEARCH + 1
-_ENERGY_LAG = _MATCH_LAG + ventricles.REFRACTORY + matching.REACH + ENERGY_REACH
-_PEAK_LAG = _ENERGY_LAG + PEAK_REACH
-_UNKNOWN_LAG = _ENERGY_LAG + LOOK_AHEAD
-_LABEL_LAG = _UNKNOWN_LAG + 45
-_LEARNING_LAG = _LABEL_LAG + matching.REACH + 32
 
 _FIRST_LOOK_HOPS = 11
 """The first 2.75 s are studied before any of them is labelled."""
@@ -48,39 +40,8 @@ _RETRY_HOPS = 10
 _SLOWEST_RETRY_HOPS = 40
 _TRUSTED_BEATS = 20
 
-
-class AtrialEvent(NamedTuple):
-    time_s: float
-    wire: int
-    contrast: float
-    """Its energy over the noise floor."""
-    downslope_uv_per_ms: float
-    surround: float
-    """The blunt energy within 110 ms that no known V explains, as a share of the usual V's."""
-    surround_lag: float
-    """From the A to the middle of that energy."""
-    sure: bool
-    """False if it counts only because the atria are known to be rapid."""
-
-
-class VentricularEvent(NamedTuple):
-    time_s: float
-    wires: int
-    """A bit for each wire that shows it."""
-    fit: float
-    """To its learned shape, up to 1. It is 0 for a beat unlike any before."""
-    usual: bool
-    """It looks like most of this patient's beats."""
-
-
-class Findings(NamedTuple):
-    """What one hop adds, up to `until_s`."""
-
-    until_s: float
-    blindness: int
-    """GOOD, or why no wire can be read."""
-    atrial: list[AtrialEvent]
-    ventricular: list[VentricularEvent]
+_new = tuple.__new__
+"""A named tuple's own constructor is Python, and takes twice as long."""
 
 
 class ActivationFinder:
@@ -134,7 +95,7 @@ class ActivationFinder:
         """Go through the first seconds twice: to learn the sizes and shapes, then in earnest."""
         ends = range(self.end - (_FIRST_LOOK_HOPS - 1) * HOP, self.end + 1, HOP)
         for end in ends:
-            judge_wires(self.traces, self._wires, end - _QUALITY_LAG, self._disconnected)
+            judge_wires(self.traces, self._wires, end - QUALITY_LAG, self._disconnected)
         self._look_for_v()
         for end in ends:
             self._analyse(end)
@@ -149,7 +110,7 @@ class ActivationFinder:
         # When the ventricles stop, the A must not be taken for them.
         trusted = bool(self._library["beats"].max() >= _TRUSTED_BEATS)
         start = max(self.end - HISTORY + FLOOR_REACH, 30 - self._origin)
-        stop = self.end - (_LABEL_LAG if trusted else _MATCH_LAG + ENERGY_REACH)
+        stop = self.end - (LABEL_LAG if trusted else MATCH_LAG + ENERGY_REACH)
         shape = find_first_shape(
             self.traces,
             self._wires,
@@ -167,18 +128,12 @@ class ActivationFinder:
         self._retry_hops = min(self._retry_hops + 2, _SLOWEST_RETRY_HOPS)
 
     def _analyse(self, end: int) -> Findings:
-        traces, wires, peaks, beats = self.traces, self._wires, self._peaks, self._beats
-        library, shapes, work = self._library, self._shapes, self._work
-        origin, until = self._origin, end - _LABEL_LAG
-        blindness = judge_wires(traces, wires, end - _QUALITY_LAG, self._disconnected)
-        stop = end - _MATCH_LAG
-        ventricles.find_rivals(
-            traces, wires, library, shapes, beats, work, self._contact.strictness, stop - HOP, stop
+        state = (self.traces, self._wires, self._library, self._shapes, self._beats, self._work)
+        blindness, fit, seen = cancel_known_beats(
+            *state, self._disconnected, self._contact.strictness, end
         )
-        fit, seen = ventricles.settle_rivals(
-            traces, library, shapes, beats, stop - ventricles.REFRACTORY
-        )
-        until_s = (until + origin) / GRID_HZ
+        origin = self._origin
+        until_s = (end - LABEL_LAG + origin) / GRID_HZ
         if seen:
             self._contact.add_match(until_s, fit, seen)
         if blindness != GOOD:
@@ -187,33 +142,29 @@ class ActivationFinder:
                 _RETRY_HOPS,
             )
         self._in_contact = until_s < self._contact.held_until_s
-        measure_energy(traces, work, end - _ENERGY_LAG - HOP, end - _ENERGY_LAG)
-        find_peaks(traces, wires, peaks, work, self._least_energy, end - _PEAK_LAG)
-        if blindness == GOOD and self._in_contact:
-            ventricles.add_unknown_beat(traces, wires, beats, work, end - _UNKNOWN_LAG)
-        n_atrial = label_peaks(traces, wires, peaks, beats, until, self.rapid, self._a_rows)
-        n_ventricular = ventricles.report_beats(
-            traces, wires, library, shapes, beats, until, self._v_rows
-        )
-        ventricles.learn_from_beats(
-            traces, wires, library, shapes, beats, work, end - _LEARNING_LAG
+        n_atrial, n_ventricular = label_the_rest(
+            *state,
+            self._peaks,
+            self._least_energy,
+            blindness == GOOD and self._in_contact,
+            self.rapid,
+            end,
+            self._a_rows,
+            self._v_rows,
         )
         atrial, ventricular = [], []
         if n_atrial:
             atrial = [
-                AtrialEvent(
-                    (time + origin) / GRID_HZ, int(wire), contrast, slope, surround, lag, sure > 0
+                _new(
+                    AtrialEvent,
+                    ((time + origin) / GRID_HZ, int(w), clear, fall, near, lag, sure > 0),
                 )
-                for time, wire, contrast, slope, surround, lag, sure in self._a_rows[
-                    :n_atrial
-                ].tolist()
+                for time, w, clear, fall, near, lag, sure in self._a_rows[:n_atrial].tolist()
             ]
-            for event in atrial:
-                if event.sure:
-                    self._contact.add_atrial(event.time_s, event.contrast)
+            self._contact.add_atrial(atrial)
         if n_ventricular and self._in_contact:
             ventricular = [
                 VentricularEvent((time + origin) / GRID_HZ, int(wires), fit, usual > 0)
                 for time, wires, fit, usual in sorted(self._v_rows[:n_ventricular].tolist())
             ]
-        return Findings(until_s, blindness, atrial, ventricular)
+        return _new(Findings, (until_s, blindness, atrial, ventricular))

@@ -5,7 +5,7 @@ import numpy as np
 from streaming.electrogram.pending import ACCEPTED, FREE, LABELLED, NEW
 from streaming.electrogram.shapes import ENERGY_SPAN
 from streaming.electrogram.traces import ATRIAL, BLUNT, RESIDUE, SHARP, Floats, Records, Table
-from streaming.kernel import lean_kernel, routine
+from streaming.kernel import routine
 
 CLEAR_CONTRAST = 30.0
 """The peaks of muscle noise seldom reach this."""
@@ -61,7 +61,7 @@ def discriminant(wires: Records, w: int) -> float:
     return float(max(min(above_v, wire.a_sharpness / 2.5), 0.5) if wire.a_sharpness else above_v)
 
 
-@lean_kernel
+@routine
 def label_peaks(
     traces: Floats,
     wires: Records,

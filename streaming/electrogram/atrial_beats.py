@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import combinations
 
-from streaming.electrogram.activations import AtrialEvent
+from streaming.electrogram.findings import AtrialEvent
 from streaming.electrogram.middle import middle
 from streaming.events import Side
 

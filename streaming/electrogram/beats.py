@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from streaming.electrogram.activations import AtrialEvent, VentricularEvent
 from streaming.electrogram.atrial_beats import (
     GATHERING_S,
     LIKELY_CONTRAST,
@@ -15,6 +14,7 @@ from streaming.electrogram.atrial_beats import (
     Source,
     gather,
 )
+from streaming.electrogram.findings import AtrialEvent, VentricularEvent
 from streaming.electrogram.fusion import fused_v_s
 from streaming.electrogram.middle import middle
 from streaming.events import Beat, BeatKind, PrematureAtrial, Side
@@ -92,6 +92,8 @@ class BeatFormer:
         """What follows from the activations up to `known_s`."""
         until_s = known_s - GATHERING_S
         events: list[Beat | PrematureAtrial] = []
+        if fibrillating and self._rapid >= _RAPID_BEATS:
+            self._pass_over_waves(until_s)
         while True:
             a_s = self._arrivals[0].time_s if self._arrivals else math.inf
             v_s = self._waiting[0].time_s if self._waiting else math.inf
@@ -104,6 +106,20 @@ class BeatFormer:
                 events.append(self._take_ventricular(self._waiting.popleft(), now_s, fibrillating))
             elif beat := gather(self._arrivals):
                 self._take_atrial(beat, v_s, fibrillating)
+
+    def _pass_over_waves(self, until_s: float) -> None:
+        """Drop the waves of AF up to the first pause, sparing the work of gathering them."""
+        count, last_s = 0, self._last_any_a_s
+        for event in self._arrivals:
+            time_s = event.time_s
+            if time_s >= until_s or time_s - last_s >= _RAPID_AA_S:
+                break
+            count, last_s = count + 1, time_s
+        if count:
+            del self._arrivals[:count]
+            self._last_a_s = self._last_any_a_s = last_s
+            self._rapid = 2 * _RAPID_BEATS
+            self._sinus.interrupt()
 
     def _retire(self, time_s: float, now_s: float, events: list[Beat | PrematureAtrial]) -> None:
         """Report the ectopics that have been conducted, or no longer can be."""

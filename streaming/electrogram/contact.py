@@ -1,6 +1,9 @@
 """Whether what matches a learned shape is a heart, and how good a match must be."""
 
 import math
+from collections import deque
+
+from streaming.electrogram.findings import AtrialEvent
 
 _FIRST_FIT = 0.4
 _MEMORY_BEATS = 10
@@ -28,12 +31,14 @@ class Contact:
         """Until then a V is believed, even one of a new shape."""
         self._usual_fit = _FIRST_FIT
         self._any_a_s = -math.inf
-        self._plain_a_s = (-math.inf, -math.inf, -math.inf)
+        self._plain_a_s = deque([-math.inf] * 3, maxlen=3)
 
-    def add_atrial(self, time_s: float, contrast: float) -> None:
-        self._any_a_s = time_s
-        if contrast > _PLAIN_CONTRAST:
-            self._plain_a_s = (*self._plain_a_s[1:], time_s)
+    def add_atrial(self, events: list[AtrialEvent]) -> None:
+        for event in events:
+            if event.sure:
+                self._any_a_s = event.time_s
+                if event.contrast > _PLAIN_CONTRAST:
+                    self._plain_a_s.append(event.time_s)
 
     def add_match(self, time_s: float, fit: float, seen: int) -> None:
         """`seen` counts the beats that this shape has matched."""

@@ -7,8 +7,9 @@ docs/atrial-wires.md lists the departures.
 from collections.abc import Sequence
 from operator import attrgetter
 
-from streaming.electrogram.activations import ActivationFinder, Findings
+from streaming.electrogram.activations import ActivationFinder
 from streaming.electrogram.beats import BeatFormer
+from streaming.electrogram.findings import Findings
 from streaming.electrogram.quality import Floors
 from streaming.electrogram.rhythm import AtrialRhythm
 from streaming.electrogram.slope import SlopeFilter

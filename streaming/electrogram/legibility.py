@@ -2,8 +2,8 @@
 
 import math
 
-from streaming.electrogram.activations import AtrialEvent
 from streaming.electrogram.atrial_beats import REFRACTORY_S
+from streaming.electrogram.findings import AtrialEvent
 
 _SURE_CONTRAST = 100.0
 _SHORTEST_SINUS_S = 0.3

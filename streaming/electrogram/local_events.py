@@ -20,7 +20,7 @@ from streaming.electrogram.traces import (
     dot,
     peak_near,
 )
-from streaming.kernel import lean_kernel, routine
+from streaming.kernel import routine
 
 PEAK_REACH = 32
 """Atrial muscle can't fire twice in 64 ms, even in AF."""
@@ -39,7 +39,7 @@ _HISS_HANDICAP = 2.0
 """Noise in a narrower band has taller peaks for the same floor."""
 
 
-@lean_kernel
+@routine
 def find_peaks(
     traces: Floats, wires: Records, peaks: Records, work: Floats, least_energy: float, stop: int
 ) -> None:

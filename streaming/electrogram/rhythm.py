@@ -7,9 +7,9 @@ from itertools import pairwise
 from operator import sub
 from typing import NamedTuple
 
-from streaming.electrogram.activations import AtrialEvent
 from streaming.electrogram.atria import CLEAR_CONTRAST
 from streaming.electrogram.atrial_beats import PLAIN_CONTRAST
+from streaming.electrogram.findings import AtrialEvent
 from streaming.electrogram.middle import middle
 from streaming.events import (
     EpisodeEnd,
@@ -150,6 +150,7 @@ class AtrialRhythm:
         from_s = until_s - _WINDOW_S
         if self._last_rapid_s < from_s and self._open is None:
             return _Verdict(False, [])
+        naming = self._open is None or (self._verdicts + 1) % _VERDICTS_PER_REVIEW == 0
         rapid, steady, slow = [], 0, 0
         for wire, times_s in enumerate(self._times_s):
             first = bisect(times_s, from_s)
@@ -160,6 +161,8 @@ class AtrialRhythm:
             share = sum([cycle_s for cycle_s in cycles_s if cycle_s < _RAPID_S]) / _WINDOW_S
             if share >= (_RAPID_SHARE if contrast > PLAIN_CONTRAST else _FAINT_RAPID_SHARE):
                 rapid.append(wire)
+                if not naming and 2 * len(rapid) > len(self._times_s):
+                    break  # the rest can't outvote them
             elif share < _SLOW_SHARE:
                 slow += 1
                 # A weak wire in AF also looks slow, as it misses most waves; but never steady.

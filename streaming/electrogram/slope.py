@@ -91,12 +91,22 @@ class SlopeFilter:
         first = self._hops * HOP - SLOPE_LAG
         per_grid = self._rate_hz / GRID_HZ
         row = first * per_grid - (self.count - self._filled)
-        _difference(raw, self._rate_hz, self._steps, self._states)
-        found = _cut_spikes(
-            raw, self._steps, self._reach, self._both_sides, row, per_grid, first, spikes
+        found = _write_hop(
+            raw,
+            self._rate_hz,
+            self._reach,
+            self._both_sides,
+            self._taps,
+            self._steps,
+            self._states,
+            self._hum,
+            self._tails,
+            spikes,
+            row,
+            first,
+            traces,
+            start,
         )
-        _resample(self._steps, self._states, self._taps, row, per_grid, traces, start)
-        _clean(traces, start, first, self._hum, self._tails, spikes, found)
         self._raw[: self._kept] = raw[-self._kept :]
         self._filled = self._kept
         self._hops += 1
@@ -122,6 +132,32 @@ def _smoothing_taps(rate_hz: float) -> Floats:
 
 
 @lean_kernel
+def _write_hop(
+    raw: Samples,
+    rate_hz: float,
+    reach: int,
+    both_sides: bool,
+    taps: Floats,
+    steps: Floats,
+    states: Floats,
+    hum: Table,
+    tails: Table,
+    spikes: Table,
+    row: float,
+    first: int,
+    traces: Floats,
+    start: int,
+) -> int:
+    """The hop begins at `row` of the input, `first` of the grid and `start` of the traces."""
+    per_grid = rate_hz / GRID_HZ
+    _difference(raw, rate_hz, steps, states)
+    found = _cut_spikes(raw, steps, reach, both_sides, row, per_grid, first, spikes)
+    _resample(steps, states, taps, row, per_grid, traces, start)
+    _clean(traces, start, first, hum, tails, spikes, found)
+    return found
+
+
+@routine
 def _difference(raw: Samples, rate_hz: float, steps: Floats, states: Floats) -> None:
     longest_gap, rail = int(_BRIDGED_GAP_S * rate_hz), int(_RAIL_S * rate_hz)
     for wire in range(raw.shape[1]):
@@ -145,7 +181,7 @@ def _difference(raw: Samples, rate_hz: float, steps: Floats, states: Floats) -> 
             states[wire, row] = state
 
 
-@lean_kernel
+@routine
 def _cut_spikes(
     raw: Samples,
     steps: Floats,
@@ -192,7 +228,7 @@ def _damp_ringing(steps: Floats, first: int, stop: int) -> None:
         before, steps[row] = steps[row], (before + 2 * steps[row] + steps[row + 1]) / 4
 
 
-@lean_kernel
+@routine
 def _resample(
     steps: Floats,
     states: Floats,
@@ -216,7 +252,7 @@ def _resample(
             traces[FAULT, wire, np.uint64(start + at)] = states[wire, np.uint64(whole)]
 
 
-@lean_kernel
+@routine
 def _clean(
     traces: Floats, start: int, first: int, hum: Table, tails: Table, spikes: Table, found: int
 ) -> None:

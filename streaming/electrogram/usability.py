@@ -3,7 +3,7 @@
 import math
 from collections import Counter, deque
 
-from streaming.electrogram.activations import AtrialEvent, VentricularEvent
+from streaming.electrogram.findings import AtrialEvent, VentricularEvent
 from streaming.electrogram.legibility import Legibility
 from streaming.electrogram.traces import FLAT, GRID_HZ, HOP, MISSING, NOISY, RAILED
 from streaming.events import EpisodeEnd, EpisodeKind, EpisodeStart, Event

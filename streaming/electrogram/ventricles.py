@@ -65,7 +65,7 @@ def find_rivals(
             _add(beats, RIVAL, np.float64(time), k, np.float64(fit), size)
 
 
-@lean_kernel
+@routine
 def settle_rivals(
     traces: Floats, library: Records, shapes: Floats, beats: Records, until: int
 ) -> tuple[float, int]:
@@ -117,7 +117,7 @@ def _next_winner(library: Records, beats: Records, until: int) -> int:
         return first
 
 
-@lean_kernel
+@routine
 def add_unknown_beat(
     traces: Floats, wires: Records, beats: Records, work: Floats, stop: int
 ) -> None:
@@ -150,7 +150,7 @@ def _add(beats: Records, state: int, time: float, shape: int, fit: float, size: 
             return
 
 
-@lean_kernel
+@routine
 def report_beats(
     traces: Floats,
     wires: Records,
@@ -208,7 +208,7 @@ def _is_crowded_out(beats: Records, b: int, usual: int) -> bool:
     return False
 
 
-@lean_kernel
+@routine
 def learn_from_beats(
     traces: Floats,
     wires: Records,
