@@ -166,8 +166,10 @@ def _rank_one_template(
             frame, gain = frames[other], likeness[other] * norms[other]
             for k in range(lengths[other]):
                 body[k] += gain * frame[k]
-                weights[k] += gain * gain
+            weights[lengths[other] - 1] += gain * gain
             size += 1
+    for k in range(FRAME - 1, 0, -1):
+        weights[k - 1] += weights[k]
     least_weight = weights[0] * 3 / max(size, 3)
     for k in range(FRAME):
         body[k] /= max(weights[k], least_weight)

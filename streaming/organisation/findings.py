@@ -16,6 +16,9 @@ TOO_FEW_INTERVALS = "too few clean, unpaced RR intervals"
 NO_PEAK = "no atrial peak stands out from the noise"
 LOCKED_TO_QRS = "the rhythm is regular, so atrial waves cannot be told from the QRST"
 
+MOST_REPEATS = 2
+"""The costliest measures take as long as all the rest, so a bed works them out every third row."""
+
 
 def names_needing(*needs: Needs) -> tuple[str, ...]:
     return tuple(measure.name for measure in MEASURES if measure.needs in needs)
@@ -25,8 +28,8 @@ def names_needing(*needs: Needs) -> tuple[str, ...]:
 class Findings:
     values: dict[str, float] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
-    repeated: bool = False
-    """Its costliest measures are those of the row before."""
+    repeats: int = 0
+    """How many rows ago its costliest measures were worked out."""
 
     @property
     def channel(self) -> int | None:
@@ -38,6 +41,18 @@ class Findings:
         for name, value in values.items():
             if math.isfinite(value):
                 self.values[name] = float(value)
+
+    def repeat(self, previous: "Findings | None", names: Iterable[str]) -> bool:
+        """Take these costly measures from the row before, unless they are due to be worked out."""
+        if previous is None or previous.channel != self.channel or previous.repeats >= MOST_REPEATS:
+            return False
+        self.repeats = previous.repeats + 1
+        for name in names:
+            if name in previous.values:
+                self.values[name] = previous.values[name]
+            else:
+                self.reasons[name] = previous.reasons[name]
+        return True
 
     def explain(self, names: Iterable[str], reason: str) -> None:
         """Give `reason` to those of `names` that have neither a value nor a reason yet."""

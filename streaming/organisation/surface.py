@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from operator import sub
+from statistics import median_high
 
 import numpy as np
 from scipy.signal import sosfreqz
@@ -87,12 +89,7 @@ def measure_surface(
         findings.explain(_NAMES, reason)
     elif found := clearest(usable, last_channel):
         _measure_lead(findings, *found)
-        # These cost as much as all the rest. As in the theses, they are worked out for epochs that
-        # don't overlap, which is every second row.
-        if previous and not previous.repeated and last_channel == findings.channel:
-            findings.repeated = True
-            findings.values |= {k: previous.values[k] for k in _COSTLY if k in previous.values}
-        else:
+        if not findings.repeat(previous, _COSTLY):
             _measure_regularity(findings, *found)
         findings.explain(_NAMES, why.TOO_LITTLE_SIGNAL)
     else:
@@ -133,5 +130,7 @@ def _may_be_ventricular(peak: Peak, marks: Floats) -> bool:
 
 
 def _is_regular(marks: Floats) -> bool:
-    intervals = np.diff(marks)
-    return upper_median(np.abs(np.diff(intervals))) < REGULAR_RR_CHANGE * upper_median(intervals)
+    times = marks.tolist()
+    intervals = list(map(sub, times[1:], times))
+    change = median_high(map(abs, map(sub, intervals[1:], intervals)))
+    return bool(change < REGULAR_RR_CHANGE * median_high(intervals))

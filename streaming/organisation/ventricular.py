@@ -24,13 +24,11 @@ def measure_ventricles(findings: Findings, rr_ms: Floats) -> None:
 
     Call it after the atrial measures, as the conduction ratio needs the dominant frequency.
     """
-    changes_ms = rr_ms[1:] - rr_ms[:-1]
-    changes_ms = changes_ms[np.isfinite(changes_ms)]
+    rr_ms, changes_ms, large_changes = _intervals_and_changes(rr_ms)
     if len(changes_ms) < LEAST_RR_PAIRS:
         findings.explain(_NAMES, why.TOO_FEW_INTERVALS)
         findings.reasons["conduction_ratio"] = why.TOO_FEW_INTERVALS
         return
-    rr_ms = rr_ms[np.isfinite(rr_ms)]
     mean_ms, sd_ms = mean_and_sd(rr_ms)
     mean_change_ms, sdsd_ms = mean_and_sd(changes_ms)
     findings.record(
@@ -39,13 +37,29 @@ def measure_ventricles(findings: Findings, rr_ms: Floats) -> None:
         rr_cv=sd_ms / mean_ms,
         rmssd_ms=math.hypot(mean_change_ms, sdsd_ms),
         sdsd_ms=sdsd_ms,
-        pnn50=np.count_nonzero(np.abs(changes_ms) > 50) / len(changes_ms),
+        pnn50=large_changes / len(changes_ms),
         rr_width_ms=main_distribution_width(rr_ms),
         rr_change_width_ms=main_distribution_width(changes_ms),
     )
     if "dominant_hz" in findings.values:
         findings.record(conduction_ratio=mean_ms * findings.values["dominant_hz"] / 1000)
         findings.reasons.pop("conduction_ratio", None)
+
+
+@kernel
+def _intervals_and_changes(rr_ms: Floats) -> tuple[Floats, Floats, int]:
+    """Those that are known, and how many of the changes exceed 50 ms."""
+    known, changes = np.zeros(len(rr_ms)), np.zeros(len(rr_ms))
+    n_known = n_changes = large = 0
+    for at in range(len(rr_ms)):
+        if np.isfinite(rr_ms[at]):
+            known[n_known] = rr_ms[at]
+            n_known += 1
+            if at and np.isfinite(rr_ms[at - 1]):
+                changes[n_changes] = rr_ms[at] - rr_ms[at - 1]
+                large += abs(changes[n_changes]) > 50
+                n_changes += 1
+    return known[:n_known], changes[:n_changes], large
 
 
 @kernel

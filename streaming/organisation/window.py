@@ -50,7 +50,7 @@ def measure_window(
         marks = beat_marks(beats.times_s, signal_start_s, signal.shape[1])
         if sides:
             findings.explain(_ECG_NAMES, why.NEEDS_ECG)
-            measure_wires(findings, signal, marks, sides, previous.channel if previous else None)
+            measure_wires(findings, signal, marks, sides, previous)
         else:
             findings.explain(_WIRE_NAMES, why.NEEDS_WIRES)
             start = round((start_s - signal_start_s) * WORKING_RATE_HZ)

@@ -39,9 +39,11 @@ ENTROPY_SAMPLES = 1200
 ENTROPY_TOLERANCE = 0.15
 
 _NAMES = names_needing(Needs.ATRIAL_SIGNAL, Needs.WIRES)
-_CYCLE_NAMES = ("cycle_length_ms", "cycle_sd_ms", "cycle_variation_hz", "cycle_variation_hz2")
+_VARIATION_NAMES = ("cycle_variation_hz", "cycle_variation_hz2")
+_CYCLE_NAMES = ("cycle_length_ms", "cycle_sd_ms", *_VARIATION_NAMES)
 _PAIR_NAMES = ("correlation", "coherence", "synchronisation", "delay_ms")
 _PRINCIPAL_NAMES = ("principal_hz", "principal_share")
+_COSTLY = ("envelope_entropy", "shannon_entropy", *_VARIATION_NAMES, *_PRINCIPAL_NAMES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,43 +76,47 @@ def measure_wires(
     rectified: Floats,
     marks: Floats,
     sides: Sequence[Side],
-    last_channel: int | None = None,
+    previous: Findings | None = None,
 ) -> None:
     usable = atrial_wires(rectified, marks)
-    found = clearest(usable, last_channel)
+    found = clearest(usable, previous.channel if previous else None)
     if found is None:
         findings.explain(_NAMES, why.NO_PEAK if usable else why.TOO_LITTLE_SIGNAL)
         return
     wire, peak = found
-    recent = wire.envelope[-ENTROPY_SAMPLES:]
     findings.record(
         dominant_hz=peak.frequency_hz,
         peak_prominence=peak.prominence,
         channel=wire.channel + 1,
-        envelope_entropy=sample_entropy(recent, ENTROPY_TOLERANCE * mean_and_sd(recent)[1]),
-        shannon_entropy=shannon_entropy(recent),
     )
     clear = [each for each in usable if len(each.activations_s)]
-    _measure_cycles(findings, wire)
+    repeated = findings.repeat(previous, _COSTLY)
+    _measure_cycles(findings, wire, with_variation=not repeated)
     _measure_sides(findings, clear, sides)
     _measure_pairs(findings, clear, sides, peak.frequency_hz)
-    _measure_principal(findings, clear)
+    if not repeated:
+        _measure_entropy(findings, wire.envelope[-ENTROPY_SAMPLES:])
+        _measure_principal(findings, clear)
     findings.explain(_NAMES, why.TOO_LITTLE_SIGNAL)
 
 
-def _measure_cycles(findings: Findings, wire: Wire) -> None:
+def _measure_entropy(findings: Findings, envelope: Floats) -> None:
+    findings.record(
+        envelope_entropy=sample_entropy(envelope, ENTROPY_TOLERANCE * mean_and_sd(envelope)[1]),
+        shannon_entropy=shannon_entropy(envelope),
+    )
+
+
+def _measure_cycles(findings: Findings, wire: Wire, *, with_variation: bool) -> None:
     middles_s, cycles_ms = cycle_lengths(wire.activations_s)
     if cycles_ms.sum() / 1000 < LEAST_CYCLE_COVER * len(wire.envelope) / WORKING_RATE_HZ:
         findings.explain(_CYCLE_NAMES, "too few distinct activations")
         return
     mean_ms, sd_ms = mean_and_sd(cycles_ms)
-    mean_hz, variance_hz2 = variation_spectrum(middles_s, cycles_ms)
-    findings.record(
-        cycle_length_ms=mean_ms,
-        cycle_sd_ms=sd_ms,
-        cycle_variation_hz=mean_hz,
-        cycle_variation_hz2=variance_hz2,
-    )
+    findings.record(cycle_length_ms=mean_ms, cycle_sd_ms=sd_ms)
+    if with_variation:
+        mean_hz, variance_hz2 = variation_spectrum(middles_s, cycles_ms)
+        findings.record(cycle_variation_hz=mean_hz, cycle_variation_hz2=variance_hz2)
     findings.explain(_CYCLE_NAMES, "the cycle length does not vary")
 
 
