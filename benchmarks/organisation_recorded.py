@@ -73,8 +73,12 @@ def intensive_care(folder):
 
 def noise_alone(folder):
     print(f"\nDrawn beats, no f-waves, {NOISE_UV} uV of noise: rows that give a frequency")
-    noises = {name: wfdb.rdrecord(folder / name).p_signal[:, 0] for name in ("bw", "ma", "em")}
-    noises["white"] = np.random.default_rng(0).normal(size=len(noises["bw"]))
+    noises = {
+        f"{name} {lead + 1}": noise
+        for name in ("bw", "ma", "em")
+        for lead, noise in enumerate(wfdb.rdrecord(folder / name).p_signal.T)
+    }
+    noises["white"] = np.random.default_rng(0).normal(size=len(noises["bw 1"]))
     for name, noise in noises.items():
         found = []
         for seed, part in enumerate(np.array_split(noise, NOISE_TRIALS)):

@@ -122,6 +122,17 @@ def _band_mean(power: Floats, first: int, last: int) -> float:
 
 
 @routine
+def _floor(power: Floats, at: int) -> float:
+    """The mean above the atrial band, less this peak's own harmonic: sharp f-waves have much."""
+    total = count = 0.0
+    for k in range(len(power) - _FLOOR_BINS, len(power)):
+        if abs(k - 2 * at) > 2 * BROAD[0]:
+            total += power[k]
+            count += 1.0
+    return total / count
+
+
+@routine
 def _prominence(power: Floats, at: int, floor: float) -> float:
     best = 0.0
     for reach, near, far in (NARROW, BROAD):
@@ -139,12 +150,11 @@ def _prominence(power: Floats, at: int, floor: float) -> float:
 def _find_peak(power: Floats, least_prominence: float) -> tuple[float, float]:
     """The peak's position in bins and its prominence, which is 0 when there is none."""
     prominences = np.zeros(len(power))
-    floor = _band_mean(power, len(power) - _FLOOR_BINS, len(power) - 1)
     best, top = 0, 0.0
     for k in range(_FIRST, _LAST + 1):
         top = max(top, power[k])
         if power[k - 1] < power[k] >= power[k + 1]:
-            prominences[k] = _prominence(power, k, floor)
+            prominences[k] = _prominence(power, k, _floor(power, k))
             if prominences[k] >= least_prominence and (best == 0 or power[k] > power[best]):
                 best = k
     if best == 0 or power[best] < LEAST_SHARE_OF_LARGEST * top:

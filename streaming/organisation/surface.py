@@ -16,7 +16,9 @@ from streaming.organisation.findings import Findings, names_needing
 from streaming.organisation.measures import Needs
 from streaming.organisation.resampling import ATRIAL_RATE_HZ, WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import (
+    BIN_HZ,
     FREQUENCIES_HZ,
+    LOWEST_HZ,
     Peak,
     clearest,
     dominant_peak,
@@ -33,10 +35,16 @@ CLEAR_PROMINENCE = 4.0
 """Well above chance, and below the median of real AF."""
 LEAST_REGULAR_PROMINENCE = 6.0
 """Cancelling regular beats cuts notches in the spectrum, and what lies between looks like peaks."""
+SURE_PROMINENCE = 6.0
+MOTION_OVER_PEAK = 2.5
+MOTION_NARROWNESS = 3.0
+"""What is left of T waves is as tall, but broad. Together these drop 74 of 77 peaks in recorded
+electrode motion, and none of 789 in real AF."""
 HARMONIC_REACH_HZ = 0.15
 REGULAR_RR_CHANGE = 0.04
 """When intervals differ by under this share, atrial waves keep step with the QRS."""
 
+_MOTION_BINS = slice(round(1.0 / BIN_HZ), round(LOWEST_HZ / BIN_HZ))
 _NAMES = names_needing(Needs.ATRIAL_SIGNAL, Needs.ECG)
 _COSTLY = ("sample_entropy", "tracked_hz", "organisation_index", "phase_difference")
 _HIGH_PASS_POWER = np.maximum(
@@ -70,8 +78,9 @@ def atrial_leads(
         atrial = extract_atrial(slopes[channel], centres, start)
         if atrial.mean_trust >= LEAST_TRUST:
             power = mean_power(segment_spectra(atrial.uv))
-            peak = dominant_peak(power / _HIGH_PASS_POWER, len(atrial.uv) / ATRIAL_RATE_HZ)
-            if peak and _may_be_ventricular(peak, marks):
+            unfiltered = power / _HIGH_PASS_POWER
+            peak = dominant_peak(unfiltered, len(atrial.uv) / ATRIAL_RATE_HZ)
+            if peak and (_may_be_motion(peak, unfiltered) or _may_be_ventricular(peak, marks)):
                 peak = None
             usable.append(Lead(channel, atrial, power, peak))
             if channel == last_channel and peak and peak.prominence >= CLEAR_PROMINENCE:
@@ -118,6 +127,15 @@ def _measure_regularity(findings: Findings, lead: Lead, peak: Peak) -> None:
         organisation_index=min(followed.organisation_index(), 1.0),
         phase_difference=mean_and_sd(followed.phase_slopes())[1] ** 2,
     )
+
+
+def _may_be_motion(peak: Peak, power: Floats) -> bool:
+    """Whether this may be an overtone of a far taller line, such as walking or rubbing makes."""
+    if peak.prominence >= SURE_PROMINENCE:
+        return False
+    slow, at_peak = power[_MOTION_BINS], power[round(peak.frequency_hz / BIN_HZ)]
+    line = slow.max()
+    return bool(line > MOTION_OVER_PEAK * at_peak and line > MOTION_NARROWNESS * slow.mean())
 
 
 def _may_be_ventricular(peak: Peak, marks: Floats) -> bool:

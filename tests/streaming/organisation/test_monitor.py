@@ -231,3 +231,20 @@ def test_costly_measures_are_renewed_every_third_row(sides, costly):
     assert len({row.measures["dominant_hz"] for row in rows}) == 6
     for row in rows:
         assert_complete(row)
+
+
+def test_an_overtone_of_rhythmic_motion_is_no_atrial_frequency():
+    af = drawn_af(amplitude_uv=0)
+    phase = 2 * np.pi * 0.98 * np.arange(len(af.samples)) / af.rate_hz
+    overtones_uv = {2: 90, 3: 12, 4: 10, 5: 10, 6: 12, 7: 24, 8: 12, 9: 10}
+    motion = sum(uv * np.sin(k * phase + k * k) for k, uv in overtones_uv.items())
+    rows = rows_of(af, af.samples + motion[:, None])
+    assert {row.reasons.get("dominant_hz") for row in rows} == {why.NO_PEAK}
+
+
+def test_the_harmonic_of_sharp_f_waves_is_not_taken_for_noise():
+    af = drawn_af(amplitude_uv=0)
+    phase = 2 * np.pi * 6.5 * np.arange(len(af.samples)) / af.rate_hz
+    waves = 30 * np.sin(phase) + 50 * np.sin(2 * phase)
+    rows = rows_of(af, af.samples + waves[:, None])
+    assert [row.measures["dominant_hz"] for row in rows] == pytest.approx([6.5] * 4, abs=0.1)
