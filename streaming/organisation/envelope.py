@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import butter
 
 from streaming.kernel import kernel
+from streaming.organisation.regularity import waves_under_beats
 from streaming.organisation.resampling import (
     STREAMING_CAPACITY,
     WORKING_RATE_HZ,
@@ -82,11 +83,19 @@ def _rectified_band(samples: Samples, sections: Floats, state: Floats) -> Sample
     return rectified
 
 
-def atrial_envelope(rectified: Floats, marks: Floats) -> tuple[Floats, Floats]:
-    """The envelope about its mean, and how far each sample is atrial, from 0 (missing) to 1."""
+def atrial_envelope(
+    rectified: Floats, marks: Floats, interval: float = 0.0
+) -> tuple[Floats, Floats]:
+    """The envelope about its mean, and how far each sample is atrial, from 0 (missing) to 1.
+
+    `interval` is that of regular beats. A flutter wave under each of them is then spared.
+    """
     envelope, trust = _centre(rectified)
     filter_both_ways(envelope, LOW_PASS)
-    _remove_far_field(envelope, trust, marks)
+    under = np.full(2 * FAR_FIELD_REACH + 1, np.nan)
+    if interval:
+        waves_under_beats(envelope, marks, interval, under)
+    _remove_far_field(envelope, trust, marks, under)
     return envelope, trust
 
 
@@ -106,11 +115,12 @@ def _centre(rectified: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _remove_far_field(envelope: Floats, trust: Floats, marks: Floats) -> None:
+def _remove_far_field(envelope: Floats, trust: Floats, marks: Floats, under: Floats) -> None:
     """Subtract the mean envelope around beats, and play down the places where it varies most.
 
     Cervigón subtracts a template from the raw signal, or blanks. Envelopes add less than linearly,
-    so here a large far field is in effect blanked, and a small one subtracted.
+    so here a large far field is in effect blanked, and a small one subtracted. `under` is the
+    atrial part of that mean, or NaN where none is known.
     """
     n, width = len(envelope), 2 * FAR_FIELD_REACH + 1
     place = np.zeros(n, np.int64)  # around a beat, from 1; elsewhere 0
@@ -128,6 +138,9 @@ def _remove_far_field(envelope: Floats, trust: Floats, marks: Floats) -> None:
     for k in range(width + 1):
         means[k] /= max(counts[k], 1.0)
         variances[k] = variances[k] / max(counts[k], 1.0) - means[k] ** 2
+    for k in range(width):
+        if not np.isnan(under[k]):
+            means[k + 1] -= under[k] - means[0]
     limit = OUTLIER_SDS * np.sqrt(max(variances[0], 0.0))
     for at in range(n):
         # Chance alone moves a variance over a few dozen beats by half.

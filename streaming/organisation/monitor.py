@@ -162,10 +162,13 @@ def warm_up(signals: Iterable[SignalKind] = SignalKind) -> None:
     times_s = np.arange(0, ATRIAL_WINDOW_S, 1 / rate_hz)
     intervals_s = np.resize([0.61, 0.83, 0.52, 0.74, 0.95], 26)
     beats = Beats(intervals_s.cumsum(), 1000 * intervals_s)
+    regular = Beats(np.arange(1, 26) * 0.7, np.full(25, 700.0))
     qrs = sum(1000 * np.exp(-(((times_s - at_s) / 0.02) ** 2)) for at_s in beats.times_s)
     f_waves = 50 * np.sin(2 * np.pi * 6 * times_s)
     spikes = np.maximum(f_waves, 0) * np.sin(2 * np.pi * 100 * times_s)
     samples = np.repeat((qrs + f_waves + spikes)[:, None], 3, axis=1).astype(np.float32)
     for signal in signals:
         sides = () if signal is SignalKind.ECG else (Side.RIGHT,) * 3
-        measure_window(working_signal(samples, rate_hz, sides), 0.0, 0.0, beats, sides)
+        working = working_signal(samples, rate_hz, sides)
+        for each in (beats, regular):
+            measure_window(working, 0.0, 0.0, each, sides)

@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from operator import sub
-from statistics import median_high
 
 import numpy as np
 from scipy.signal import sosfreqz
@@ -14,6 +12,7 @@ from streaming.organisation.cancellation import FRAME, SLOPE_TAPS, qrs_centres, 
 from streaming.organisation.entropy import main_wave_entropy
 from streaming.organisation.findings import Findings, names_needing
 from streaming.organisation.measures import Needs
+from streaming.organisation.regularity import regular_interval
 from streaming.organisation.resampling import ATRIAL_RATE_HZ, WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import (
     BIN_HZ,
@@ -41,8 +40,6 @@ MOTION_NARROWNESS = 3.0
 """What is left of T waves is as tall, but broad. Together these drop 74 of 77 peaks in recorded
 electrode motion, and none of 789 in real AF."""
 HARMONIC_REACH_HZ = 0.15
-REGULAR_RR_CHANGE = 0.04
-"""When intervals differ by under this share, atrial waves keep step with the QRS."""
 
 _MOTION_BINS = slice(round(1.0 / BIN_HZ), round(LOWEST_HZ / BIN_HZ))
 _NAMES = names_needing(Needs.ATRIAL_SIGNAL, Needs.ECG)
@@ -103,7 +100,7 @@ def measure_surface(
         findings.explain(_NAMES, why.TOO_LITTLE_SIGNAL)
     else:
         findings.record(residue_ratio=min(lead.atrial.residue_ratio for lead in usable))
-        findings.explain(_NAMES, why.LOCKED_TO_QRS if _is_regular(marks) else why.NO_PEAK)
+        findings.explain(_NAMES, why.LOCKED_TO_QRS if regular_interval(marks) else why.NO_PEAK)
 
 
 def _measure_lead(findings: Findings, lead: Lead, peak: Peak) -> None:
@@ -144,11 +141,4 @@ def _may_be_ventricular(peak: Peak, marks: Floats) -> bool:
     # When frames cover the whole cycle, nothing atrial survives at a multiple of the heart rate.
     off_harmonic_hz = abs(math.remainder(peak.frequency_hz, WORKING_RATE_HZ / rr))
     cancelled = rr <= FRAME and off_harmonic_hz < HARMONIC_REACH_HZ
-    return (cancelled or peak.prominence < LEAST_REGULAR_PROMINENCE) and _is_regular(marks)
-
-
-def _is_regular(marks: Floats) -> bool:
-    times = marks.tolist()
-    intervals = list(map(sub, times[1:], times))
-    change = median_high(map(abs, map(sub, intervals[1:], intervals)))
-    return bool(change < REGULAR_RR_CHANGE * median_high(intervals))
+    return (cancelled or peak.prominence < LEAST_REGULAR_PROMINENCE) and regular_interval(marks) > 0

@@ -20,6 +20,7 @@ from streaming.organisation.entropy import sample_entropy, shannon_entropy
 from streaming.organisation.envelope import atrial_envelope
 from streaming.organisation.findings import Findings, names_needing
 from streaming.organisation.measures import Needs
+from streaming.organisation.regularity import regular_interval
 from streaming.organisation.resampling import WORKING_RATE_HZ, Floats
 from streaming.organisation.spectrum import (
     Peak,
@@ -59,9 +60,9 @@ class Wire:
 
 def atrial_wires(rectified: Floats, marks: Floats) -> list[Wire]:
     """Those channels that hold enough signal. `marks` are beats, in working samples."""
-    usable = []
+    usable, interval = [], regular_interval(marks)
     for channel, row in enumerate(rectified):
-        envelope, trust = atrial_envelope(row, marks)
+        envelope, trust = atrial_envelope(row, marks, interval)
         if mean_and_sd(trust)[0] >= LEAST_TRUST:
             spectra = segment_spectra(envelope[::2].copy())
             power = mean_power(spectra)

@@ -248,3 +248,16 @@ def test_the_harmonic_of_sharp_f_waves_is_not_taken_for_noise():
     waves = 30 * np.sin(phase) + 50 * np.sin(2 * phase)
     rows = rows_of(af, af.samples + waves[:, None])
     assert [row.measures["dominant_hz"] for row in rows] == pytest.approx([6.5] * 4, abs=0.1)
+
+
+@pytest.mark.parametrize("ratio", [2, 3, 4])
+@pytest.mark.parametrize("lag_s", [0.0, 0.04, 0.11])
+def test_a_flutter_wave_under_every_beat_is_not_removed_with_it(ratio, lag_s):
+    times_s = np.arange(0, 45, 1 / 500)
+    waves_s = np.arange(0.2, 44.5, 0.22)
+    beats_s = waves_s[::ratio] + lag_s
+    wire = spike_train(times_s, waves_s, 0.003) + 2 * drawn_beats(times_s, beats_s)
+    wire += np.random.default_rng(0).normal(0, 10, len(wire))
+    rows = monitor_rows(wire[:, None], 500.0, beats_s, WIRES[:1])
+    assert [row.measures["dominant_hz"] for row in rows] == pytest.approx([1 / 0.22] * 3, abs=0.1)
+    assert [row.measures["cycle_length_ms"] for row in rows] == pytest.approx([220] * 3, abs=5)
