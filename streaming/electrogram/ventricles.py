@@ -15,7 +15,7 @@ from streaming.electrogram.shapes import (
     make_room,
     measure,
 )
-from streaming.electrogram.traces import BLUNT, GOOD, Floats, Records, Table
+from streaming.electrogram.traces import ATRIAL, BLUNT, GOOD, Floats, Records, Table
 from streaming.electrogram.unknown_beats import LEAST_SIZE, find_unknown_beat
 from streaming.kernel import lean_kernel, routine
 
@@ -26,6 +26,7 @@ _SHORTEST_COUPLING = 140
 """Between an ectopic and a conducted beat, in either order."""
 _CROWDING_FIT = 0.6
 """Poor matches that crowd each other are let by: they are how wires with no V are recognised."""
+_SLOW_CYCLE = 160
 _LEAST_FIT = 0.3
 _LEARNING_FIT = 0.4
 _YOUNG_BEATS = 6
@@ -166,7 +167,7 @@ def report_beats(
         beat = beats[b]
         if beat.state != ACCEPTED or beat.time >= until:
             continue
-        if _is_crowded_out(beats, b, usual):
+        if _is_crowded_out(beats, b, usual) or _is_an_a(traces, wires, beats, b):
             beat.state = FREE
             continue
         beat.state = REPORTED
@@ -204,6 +205,21 @@ def _is_crowded_out(beats: Records, b: int, usual: int) -> bool:
         if abs(other.time - beat.time) < reach and other.fit > max(
             beat.fit - handicap, _CROWDING_FIT
         ):
+            return True
+    return False
+
+
+@routine
+def _is_an_a(traces: Floats, wires: Records, beats: Records, b: int) -> bool:
+    """The blunt part of a wide A can match the V. Then the true V follows, too soon after it."""
+    time = beats[b].time
+    for w in range(len(wires)):
+        if wires[w].fault == GOOD and not (
+            traces[ATRIAL, w, int(time)] and wires[w].a_cycle > _SLOW_CYCLE
+        ):
+            return False
+    for o in range(len(beats)):
+        if beats[o].state >= ACCEPTED and 0 < beats[o].time - time < _SHORTEST_COUPLING:
             return True
     return False
 

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.evaluation.wires import score_patient
+from service.evaluation.wires_patients import RealSignals, make_test_patient
 from service.sources.simulator.wires_heart import Fault, Rhythm, Spell, TrueAtrial, TrueBeat
 from streaming.electrogram.detector import ElectrogramDetector
 from streaming.errors import InputError
@@ -161,3 +162,9 @@ def test_a_blunt_wave_too_close_before_a_conducted_v_is_no_beat():
 def test_a_rate_too_low_for_wires_is_refused():
     with pytest.raises(InputError, match="250 Hz or more"):
         ElectrogramDetector(125.0, (R, L))
+
+
+def test_a_wide_a_that_matches_the_v_on_a_single_wire_is_no_beat(data):
+    patient = make_test_patient(RealSignals(data), 139, [Spell(Rhythm.SINUS, 60)])
+    assert len(patient.sides) == 1
+    assert figures(patient)["beats_right"] > 0.85  # nearly every A matches
