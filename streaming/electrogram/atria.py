@@ -16,7 +16,7 @@ _SECOND_PASS_SHARE = 0.02
 _LONE_SHARE = 0.08
 _SHADOW_SHARE = 0.25
 """Beside a much larger peak on its own wire, a peak is that one's tail, or noise."""
-_SUPPORTED_CONTRAST = 8.0
+_SUPPORTED_CONTRAST = 5.0
 _ACCOMPANIED_CONTRAST = 15.0
 _DUE_CONTRAST = 6.0
 """In simulated AF, this admitted eleven true waves for each false one."""
