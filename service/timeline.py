@@ -6,15 +6,17 @@ from collections import deque
 
 from streaming.events import Beat
 
-_KEPT_BEATS = 512
-"""Two minutes at 250 a minute, which is longer than any decision lags."""
+_LEAST_KEPT_S = 120.0
+"""Longer than any decision lags."""
+_FASTEST_BPM = 256
 _KEPT_SPANS = 256
 
 
 class HeartRate:
     """Running totals of the RR intervals, so that any recent span's rate is one subtraction."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept_s: float = _LEAST_KEPT_S) -> None:
+        self._n_kept = round(max(kept_s, _LEAST_KEPT_S) / 60 * _FASTEST_BPM)
         self._times_s = array("d", [float("-inf")])
         self._sums_s = array("d", [0.0])
         self._n_dropped = 0
@@ -24,9 +26,9 @@ class HeartRate:
             return
         self._times_s.append(beat.time_s)
         self._sums_s.append(self._sums_s[-1] + beat.rr_s)
-        if len(self._times_s) == 2 * _KEPT_BEATS:
-            del self._times_s[:_KEPT_BEATS], self._sums_s[:_KEPT_BEATS]
-            self._n_dropped += _KEPT_BEATS
+        if len(self._times_s) == 2 * self._n_kept:
+            del self._times_s[: self._n_kept], self._sums_s[: self._n_kept]
+            self._n_dropped += self._n_kept
 
     def totals(self, time_s: float) -> tuple[int, float]:
         """The number and the sum of the intervals that had ended by then."""

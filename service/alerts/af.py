@@ -36,7 +36,7 @@ class _Spell:
 class AfAlerts:
     def __init__(self, settings: AlertSettings, active: set[AlertKind]) -> None:
         self.known_af = False
-        self.heart_rate = HeartRate()
+        self.heart_rate = HeartRate(max(settings.rapid_after_s, settings.end_after_s))
         self.blind = BlindTime()
         self._settings = settings
         self._active = active
@@ -80,8 +80,11 @@ class AfAlerts:
             if self._episode is None or self._run_s(through_s) < settings.onset_after_s:
                 return
             self._spell = _Spell(self._episode.kind.value, self._episode.evidence)
+        if self.known_af:
+            yield from self._clear((AlertKind.AF_SUSTAINED, AlertKind.AF_ONSET), through_s, now_s)
         if self._episode is not None:
-            yield from self._while_in_af(through_s, now_s)
+            if not self.known_af:
+                yield from self._while_in_af(through_s, now_s)
         elif self.blind.seen_s(self._last_end_s, through_s) >= settings.end_after_s:
             yield from self._end_spell(through_s, now_s)
             return
@@ -109,9 +112,6 @@ class AfAlerts:
 
     def _while_in_af(self, through_s: float, now_s: float) -> Iterator[AlertRaised | AlertChanged]:
         assert self._spell is not None
-        if self.known_af:
-            yield from self._clear((AlertKind.AF_SUSTAINED, AlertKind.AF_ONSET), through_s, now_s)
-            return
         af_s = self._spell.af_s + self._run_s(through_s)
         if AlertKind.AF_ONSET not in self._active:
             yield self._raise(AlertKind.AF_ONSET, f"for {_spoken(af_s)}", through_s, now_s)

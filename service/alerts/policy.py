@@ -49,7 +49,7 @@ class AlertPolicy:
                 alerts += self._on_episode(event)
             elif isinstance(event, Window):
                 alerts += self._on_score(event, next(scores))
-            if AlertKind.AF_RISK in self._active and AlertKind.AF_ONSET in self._active:
+            if AlertKind.AF_RISK in self._active and self._is_past_warning:
                 alerts.append(self._end_risk(event.emitted_s))
         if self.unusable.due_s <= now_s:
             alerts += self.unusable.fire()
@@ -65,6 +65,10 @@ class AlertPolicy:
         self.unusable.restore()
         self._risk.restore(snapshot["risk"], shift_s)
 
+    @property
+    def _is_past_warning(self) -> bool:
+        return self.af.known_af or AlertKind.AF_ONSET in self._active
+
     def _on_episode(self, event: EpisodeStart | EpisodeEnd) -> Iterator[AlertRaised | AlertChanged]:
         if isinstance(event, EpisodeStart):
             if event.kind in ATRIAL_ARRHYTHMIAS:
@@ -76,7 +80,7 @@ class AlertPolicy:
             yield from self.af.ended(event)
         elif event.kind is EpisodeKind.UNUSABLE:
             self.af.blind.end(event.end_s)
-            self.unusable.ended(event.emitted_s)
+            self.unusable.ended(event)
 
     def _on_score(self, window: Window, score: RiskScore) -> Iterator[AlertRaised | AlertChanged]:
         warning = self._risk.push(window, score)
@@ -84,9 +88,7 @@ class AlertPolicy:
         if AlertKind.AF_RISK in self._active:
             if not self._risk.active:
                 yield self._end_risk(now_s)
-        elif (
-            warning is not None and not self.af.known_af and AlertKind.AF_ONSET not in self._active
-        ):
+        elif warning is not None and not self._is_past_warning:
             self._active.add(AlertKind.AF_RISK)
             yield AlertRaised(
                 AlertKind.AF_RISK, now_s, Priority.LOW, warning.message, warning.evidence, now_s

@@ -113,6 +113,20 @@ def test_known_af_raises_only_rapid():
     assert cleared(alerts) == ["af_rapid"]
 
 
+def test_marking_known_af_between_runs_ends_the_onset_with_no_af_end():
+    policy = new_policy()
+    events = script(400, af=[(0, 100)])
+    policy.push([event for event in events if event.emitted_s <= 150], [], 150)
+    policy.af.known_af = True
+    alerts = policy.push([event for event in events if event.emitted_s > 150], [], 400)
+    assert (raised(alerts), cleared(alerts)) == ([], ["af_onset"])
+
+
+def test_rapid_af_can_be_judged_over_ten_minutes():
+    alerts = play(700, new_policy(rapid_after_s=600), af=[(0, 700)], rate_bpm=lambda _: 160)
+    assert "af_rapid" in dict(raised(alerts))
+
+
 def test_the_figures_are_settings():
     policy = new_policy(onset_after_s=60, end_after_s=30)
     assert raised(play(300, policy, af=[(0, 100)])) == [("af_onset", 65), ("af_end", 135)]
@@ -123,6 +137,18 @@ def test_a_lead_that_makes_and_breaks_contact_is_one_alert():
     assert raised(alerts) == [("signal_unusable", 64)]
     assert cleared(alerts) == ["signal_unusable"]
     assert alerts[0].message.startswith("No heartbeat detected: check the patient, then the leads")
+
+
+@pytest.mark.parametrize("usable_s", [1, 4, 9])
+def test_short_losses_of_signal_add_up_to_one_alert(usable_s):
+    spans = [(start_s, start_s + 10) for start_s in range(20, 200, 10 + usable_s)]
+    alerts = play(300, unusable=spans)
+    assert raised(alerts) == [("signal_unusable", spans[1][0] + 5)]
+    assert cleared(alerts) == ["signal_unusable"]
+
+
+def test_short_losses_between_steady_signal_raise_nothing():
+    assert play(300, unusable=[(start_s, start_s + 8) for start_s in range(20, 200, 20)]) == []
 
 
 def test_a_lost_source_is_not_reported_twice_but_a_dead_signal_after_it_is():
