@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 
 from service.config import WardConfig
-from service.messages import Bed, PatientFacts, SourceKind
+from service.messages import Bed, SourceKind
 from service.store import Store
 from service.store.leases import lease_holders
 from streaming.errors import InputError
@@ -50,8 +50,8 @@ async def seed_ward(
             changed.append(Bed(name=name, patient=patient))
         return changed
 
+    known = await store.ward.patients()  # first, since entering a bed makes its patient known
     beds = await store.ward.change_beds(change, logged=False)
-    known = await store.ward.patients()
     for bed in config.beds:
         if bed.patient is None:
             continue
@@ -61,5 +61,5 @@ async def seed_ward(
                 "on the dashboard.",
                 extra={"bed": bed.name},
             )
-        elif bed.facts is not None and known.get(bed.patient) == PatientFacts():
+        elif bed.facts is not None and bed.patient not in known:
             await store.ward.set_facts(bed.patient, bed.facts)

@@ -5,15 +5,17 @@ import hashlib
 import logging
 import time
 from collections.abc import Container, Sequence
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from service.alerts.events import AlertKind
 from service.config import BedConfig, WardConfig
+from service.ingest.filing import Filing
 from service.ingest.opening import open_bed
-from service.ingest.past import Past
+from service.ingest.past import Past, pipeline_alerts
 from service.ingest.recording import BedRecording
-from service.ingest.session import FRAME_S, Run, Session
+from service.ingest.session import FRAME_S, Run, Session, source_lost
 from service.messages import (
     Alert,
     BedState,
@@ -61,7 +63,7 @@ class BedRunner:
         self.patient: str | None = None
         self.admission: Signature | None = None
         self._ward = ward
-        self.facts = PatientFacts()
+        self._facts = PatientFacts()
         self._task: asyncio.Task[None] | None = None
         self._session: Session | None = None
         self._state: dict[str, Any] = {"state": BedState.EMPTY}
@@ -74,7 +76,7 @@ class BedRunner:
         self._task = asyncio.create_task(self._keep_running(patient, ward_alerts))
 
     def set_facts(self, facts: PatientFacts) -> None:
-        self.facts = facts
+        self._facts = facts
         if self._session is not None:
             self._session.apply(facts)
 
@@ -119,7 +121,7 @@ class BedRunner:
             except StoreUnavailableError:
                 await asyncio.sleep(_FIRST_RETRY_S)
             except Exception as error:
-                self._fail(error)
+                await self._fail(patient, error)
                 await asyncio.sleep(retry_s)
                 retry_s = min(_LAST_RETRY_S, 2 * retry_s)
                 await self._ward.outbox.caught_up()
@@ -142,7 +144,7 @@ class BedRunner:
         n_frames = round(ward.waveform_s / FRAME_S)
         run = Run(patient, config.name, source, spec, playback, history_s, n_frames)
         self._session = session = Session(run, past, ward.outbox, ward.load)
-        session.apply(self.facts)
+        session.apply(self._facts)
         if isinstance(source, Playback):
             source.rush_s = max(source.rush_s, session.catch_up_s)
         self._state = {}
@@ -175,10 +177,21 @@ class BedRunner:
         self._state = {"state": BedState.ENDED, "detail": "The recording has ended."}
         log.info("The recording has ended.", extra={"bed": name})
 
-    def _fail(self, error: Exception) -> None:
+    async def _fail(self, patient: str, error: Exception) -> None:
         is_input = isinstance(error, InputError)
         reason = str(error) if is_input else "Its analysis met an error, and is starting again."
         log.error(reason, exc_info=None if is_input else error, extra={"bed": self.config.name})
         self._state = {"state": BedState.FAILED, "detail": reason}
         if self._session is not None:
             self._session.lose_source(reason)
+        else:
+            with suppress(StoreUnavailableError):  # the next failure tries again
+                await self._alert_unopened(patient, reason)
+
+    async def _alert_unopened(self, patient: str, reason: str) -> None:
+        """The first session that does open finds this alert in the store, and ends it."""
+        ward = self._ward
+        active = pipeline_alerts((await ward.store.alerts.active())[0], patient)
+        if not any(alert.kind is AlertKind.SOURCE_LOST for alert in active):
+            filing = Filing(ward.outbox, patient, self.config.name, lambda _: time.time())
+            filing.raised(source_lost(reason, 0.0))

@@ -22,6 +22,15 @@ _LONGEST_BRIDGED_GAP_S = 3600.0
 """After longer, AF is news again, and the old baseline says little."""
 
 
+def pipeline_alerts(ward_alerts: Sequence[Alert], patient: str) -> list[Alert]:
+    """Those of the patient's that are ingest's to end. The watchdog ends its own."""
+    return [
+        alert
+        for alert in ward_alerts
+        if alert.patient == patient and alert.evidence.get("cause") != SILENT_CAUSE
+    ]
+
+
 class Checkpoint(BaseModel):
     now_s: float
     utc_s: float
@@ -45,11 +54,7 @@ class Past:
     async def load(cls, store: Store, patient: str, ward_alerts: Sequence[Alert]) -> "Past":
         stored = await store.history.checkpoint(patient)
         checkpoint = None if stored is None else Checkpoint.model_validate(stored)
-        active = [
-            alert
-            for alert in ward_alerts
-            if alert.patient == patient and alert.evidence.get("cause") != SILENT_CAUSE
-        ]
+        active = pipeline_alerts(ward_alerts, patient)
         last_utc_s = max(
             await store.history.last_time_s(patient), checkpoint.utc_s if checkpoint else 0.0
         )

@@ -35,6 +35,8 @@ class Ingest:
         self._leases = Leases(ward.store.connection, owner, [*self._configs])
         self._runners: dict[str, BedRunner] = {}
         self._held: set[str] = set()
+        # As the store last had them, also for the beds that this process only stands by for.
+        self._occupants: dict[str, tuple[str | None, PatientFacts | None]] = {}
 
     @classmethod
     async def open(cls, config: WardConfig, store: Store, owner: str, launch: str = "") -> "Ingest":
@@ -81,7 +83,7 @@ class Ingest:
     async def _reconcile(self, held: set[str]) -> None:
         store = self._ward.store
         beds = await store.ward.beds()
-        if any(name not in beds for name in held):
+        if any(name not in beds for name in held | self._runners.keys()):
             await self._enter_beds_again()
             beds = await store.ward.beds()
         for name, runner in [*self._runners.items()]:
@@ -98,6 +100,10 @@ class Ingest:
         if taken_up := held - self._runners.keys():
             await self._close_episodes_left_in(taken_up, {bed.patient for bed in beds.values()})
         facts = await store.ward.patients()
+        for name in beds.keys() & self._configs.keys():
+            patient = beds[name].patient
+            if patient is None or patient in facts:  # or the store was emptied between the reads
+                self._occupants[name] = (patient, facts[patient] if patient else None)
         active, _ = await store.alerts.active()
         active_ids = {alert.id for alert in active}
         for name in filter(held.__contains__, self._configs):
@@ -132,12 +138,13 @@ class Ingest:
     async def _enter_beds_again(self) -> None:
         log.warning("The store has lost its beds, so they are entered again.")
         store = self._ward.store
-        patients = {name: runner.patient for name, runner in self._runners.items()}
+        patients = {name: patient for name, (patient, _) in self._occupants.items()}
         await seed_ward(store, self._ward.config, patients)
         for runner in self._runners.values():
             runner.admission = None
-            if runner.patient is not None:
-                await store.ward.set_facts(runner.patient, runner.facts)
+        for patient, facts in self._occupants.values():
+            if patient is not None and facts is not None:
+                await store.ward.set_facts(patient, facts)
 
     async def _report_beds(self) -> None:
         loop = asyncio.get_running_loop()

@@ -39,6 +39,11 @@ _CLEAR_OF_THE_PAST_S = 0.002
 """Stream ids are in ms, and a new run's must all lie after the last one stored."""
 
 
+def source_lost(reason: str, now_s: float) -> AlertRaised:
+    message = f"Not monitored. {reason}"
+    return AlertRaised(AlertKind.SOURCE_LOST, now_s, Priority.MEDIUM, message, {}, now_s)
+
+
 @dataclass(frozen=True, slots=True)
 class Run:
     patient: str
@@ -125,11 +130,11 @@ class Session:
         self._lost_reason = reason
         now_s = self.pipeline.now_s
         self.pipeline.alerts.unusable.set_source_lost(True, now_s)
-        kind, message = AlertKind.SOURCE_LOST, f"Not monitored. {reason}"
-        if kind not in self.filing.active:
-            self._file(AlertRaised(kind, now_s, Priority.MEDIUM, message, {}, now_s))
-        elif self.filing.active[kind].message != message:
-            self.filing.changed(AlertChanged(kind, now_s, True, {}), message)
+        lost = source_lost(reason, now_s)
+        if lost.kind not in self.filing.active:
+            self._file(lost)
+        elif self.filing.active[lost.kind].message != lost.message:
+            self.filing.changed(AlertChanged(lost.kind, now_s, True, {}), lost.message)
 
     def regain_source(self) -> None:
         self._lost_reason = None

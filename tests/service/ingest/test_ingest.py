@@ -10,6 +10,7 @@ from itertools import pairwise
 import pytest
 import wfdb
 
+from models.model_file import load_model, model_to_json
 from service.alerts.events import AlertChanged, AlertKind, AlertRaised
 from service.config import WardConfig
 from service.ingest.filing import Filing
@@ -17,10 +18,13 @@ from service.ingest.process import Ingest
 from service.messages import PatientFacts, Signature
 from service.pipeline import Pipeline
 from service.seeding import seed_ward
+from service.store import keys
 from service.store.history import BEATS, RISK
+from service.store.leases import Leases
 from service.store.outbox import Outbox
 from service.store.paging import PageQuery
 from streaming.errors import InputError
+from tests.support.store import add_beds
 from tests.support.ward import Bedside
 
 NURSE = Signature(by="nurse", time=datetime.now(UTC))
@@ -79,6 +83,18 @@ async def test_an_error_in_one_bed_is_alerted_mended_and_touches_no_other(store,
         await until(lambda: alerts(store, "source_lost"), lambda a: not any(x.active for x in a))
 
 
+async def test_a_bed_that_cannot_be_opened_is_alerted_once_until_it_can(store, tmp_path):
+    model = tmp_path / "model.json"
+    async with running(store, bed(1, SIMULATED_AF, model=str(model))):
+        (lost,) = await until(lambda: alerts(store, "source_lost"))
+        assert "no model file" in lost.message
+    async with running(store, bed(1, SIMULATED_AF, model=str(model))):
+        await in_state(store, "ICU-1", "failed")
+        model.write_text(model_to_json(load_model("surface")))
+        await until(lambda: alerts(store, "af_onset"))
+    assert [(a.id, a.active) for a in await alerts(store, "source_lost")] == [(lost.id, False)]
+
+
 async def test_history_stays_ordered_when_the_wall_clock_steps_back(store, monkeypatch):
     async def beats():
         return (await store.history.page("p1", BEATS, PageQuery())).items
@@ -125,6 +141,15 @@ async def test_facts_seed_a_new_patient_and_later_ones_change_the_score(store):
     assert round(first.contributions["preoperative_score"] / 3.2456, 3) == 0.070
 
 
+async def test_a_restart_does_not_bring_back_facts_that_were_cleared(store):
+    config = WardConfig(beds=[bed(1, SIMULATED_AF, facts={"known_af": True})])
+    await seed_ward(store, config)
+    assert (await store.ward.facts("p1")).known_af
+    await store.ward.set_facts("p1", PatientFacts())
+    await seed_ward(store, config)
+    assert not (await store.ward.facts("p1")).known_af
+
+
 async def test_a_bed_records_its_raw_signal(store, tmp_path):
     async with running(store, bed(1, SIMULATED_AF, record={"folder": tmp_path / "raw"})):
         await until(lambda: alerts(store, "af_onset"))
@@ -150,6 +175,20 @@ async def test_a_store_that_comes_back_empty_is_told_the_beds_facts_and_alerts(s
         lost = await until(lambda: alerts(store, "source_lost"))
         await store.connection.call("FLUSHALL")
         assert await until(lambda: alerts(store, "source_lost")) == lost
+        assert (await store.ward.facts("p9")).known_af
+
+
+async def test_a_standby_tells_an_emptied_store_the_present_patient_not_the_first(store):
+    async def standby_polls():
+        return int(await store.connection.call("HGET", keys.PULSES, "test") or 0)
+
+    await Leases(store.connection, "rival", ["ICU-1"]).poll()
+    await add_beds(store, {"ICU-1": "p9"})
+    await store.ward.set_facts("p9", PatientFacts(known_af=True))
+    async with running(store, bed(1, SIMULATED_AF)):
+        await until(standby_polls, lambda count: count > 2)
+        await store.connection.call("FLUSHALL")
+        assert (await until(store.ward.statuses))["ICU-1"].patient == "p9"
         assert (await store.ward.facts("p9")).known_af
 
 
