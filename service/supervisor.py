@@ -149,6 +149,11 @@ def supervise(
                 "launch": secrets.token_hex(8) if afresh else "",
             }
             start(_Child("Ingest", child_command("ingest"), ingest_orders, held))
+        else:
+            log.warning(
+                "No bed is watched: this only serves what is stored. To watch beds, give --config "
+                "a ward.toml with [[beds]] tables."
+            )
         print(f"afwatch is at {address_of(listener, api)}  (Ctrl-C stops it)", flush=True)
 
         while not signals:

@@ -180,3 +180,8 @@ def test_a_second_serve_on_one_data_folder_is_refused(start, tmp_path):
     server = start("serve", "--data-dir", tmp_path)
     assert "already using" in refusal("serve", "--data-dir", tmp_path, "--port", 0)
     server.wait_until_ready()
+
+
+def test_serve_with_no_beds_says_that_it_watches_nothing(start, tmp_path):
+    server = start("serve", "--config", write_ward(tmp_path), "--data-dir", tmp_path / "data")
+    assert "No bed is watched" in server.output
