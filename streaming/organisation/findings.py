@@ -16,8 +16,8 @@ TOO_FEW_INTERVALS = "too few clean, unpaced RR intervals"
 NO_PEAK = "no atrial peak stands out from the noise"
 LOCKED_TO_QRS = "the rhythm is regular, so atrial waves cannot be told from the QRST"
 
-MOST_REPEATS = 2
-"""The costliest measures take as long as all the rest, so a bed works them out every third row."""
+MOST_REPEATS = 3
+"""The costliest measures take as long as all the rest, so a bed works them out every fourth row."""
 
 
 def names_needing(*needs: Needs) -> tuple[str, ...]:

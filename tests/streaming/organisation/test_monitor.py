@@ -221,13 +221,13 @@ def test_there_is_no_excerpt_without_f_waves_beats_or_length():
 
 
 @pytest.mark.parametrize(("sides", "costly"), [((), "sample_entropy"), (WIRES, "envelope_entropy")])
-def test_costly_measures_are_renewed_every_third_row(sides, costly):
+def test_costly_measures_are_renewed_every_fourth_row(sides, costly):
     af = drawn_af(seconds=90, rate_hz=500.0)
     af = replace(af, samples=on_wires(af).samples[:, :1]) if sides else af
     rows = rows_of(af, sides=sides[:1])[:6]
     values = [row.measures[costly] for row in rows]
-    assert values == [values[0]] * 3 + [values[3]] * 3
-    assert values[0] != values[3]
+    assert values == [values[0]] * 4 + [values[4]] * 2
+    assert values[0] != values[4]
     assert len({row.measures["dominant_hz"] for row in rows}) == 6
     for row in rows:
         assert_complete(row)
