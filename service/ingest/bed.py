@@ -115,12 +115,15 @@ class BedRunner:
     async def _keep_running(self, patient: str, ward_alerts: Sequence[Alert] | None) -> None:
         retry_s = _FIRST_RETRY_S
         while True:
+            began_s = time.monotonic()
             try:
                 await self._play(await self._open(patient, ward_alerts))
                 return
             except StoreUnavailableError:
                 await asyncio.sleep(_FIRST_RETRY_S)
             except Exception as error:
+                if time.monotonic() - began_s > 10 * _LAST_RETRY_S:
+                    retry_s = _FIRST_RETRY_S  # it ran well, so this is a new fault
                 await self._fail(patient, error)
                 await asyncio.sleep(retry_s)
                 retry_s = min(_LAST_RETRY_S, 2 * retry_s)
