@@ -1,9 +1,14 @@
 """Beds and patients with their current values."""
 
 import re
+import time
 
 from service.api.schemas import LiveBed
+from service.messages import Bed, BedStatus
 from service.store import Store
+
+_RETIRED_AFTER_S = 600
+"""Longer than a restart, so that empty beds keep their places through one."""
 
 
 def _natural_order(name: str) -> list[str | int]:
@@ -15,7 +20,17 @@ def _natural_order(name: str) -> list[str | int]:
 async def live_beds(store: Store) -> list[LiveBed]:
     statuses = await store.ward.statuses()
     beds = await store.ward.beds()
-    return [LiveBed.of(beds[name], statuses.get(name)) for name in sorted(beds, key=_natural_order)]
+    names = (name for name, bed in beds.items() if not _is_retired(bed, statuses.get(name)))
+    return [LiveBed.of(beds[n], statuses.get(n)) for n in sorted(names, key=_natural_order)]
+
+
+def _is_retired(bed: Bed, status: BedStatus | None) -> bool:
+    """It stays in the store, or `ward.toml` would seed its first patient again if it came back."""
+    if bed.patient is not None:
+        return False
+    # Erasing its last patient takes the status too.
+    last_seen = status.updated if status else bed.changed.time if bed.changed else None
+    return last_seen is not None and time.time() - last_seen.timestamp() > _RETIRED_AFTER_S
 
 
 def by_patient(beds: list[LiveBed]) -> dict[str, LiveBed]:

@@ -123,6 +123,18 @@ def test_patients_are_admitted_moved_and_discharged(api):
     assert api.http.get("/v1/patients/p2").json()["bed"] is None
 
 
+def test_a_bed_that_ingest_has_given_up_goes_once_it_is_empty(api):
+    def names():
+        return [bed["name"] for bed in api.http.get("/v1/beds").json()["items"]]
+
+    api.report("ICU-1", "p1", state="ended", updated=datetime.now(UTC) - timedelta(hours=1))
+    assert "ICU-1" in names()
+    api.http.delete("/v1/beds/ICU-1/patient").raise_for_status()
+    assert names() == ["ICU-2", "ICU-10"]
+    api.report("ICU-1", None, state="empty")
+    assert "ICU-1" in names()
+
+
 def test_a_new_patient_is_never_shown_with_the_last_one_s_values(api):
     api.report("ICU-1", "p1", heart_rate_bpm=140)
     assert api.http.get("/v1/patients/p1").json()["status"]["heart_rate_bpm"] == 140
