@@ -18,7 +18,7 @@ from service.evaluation.reference import list_records, read_reference, record_la
 from service.fitting.ecg.class_rows import af_rows, class_rows, class_variants
 from service.fitting.ecg.held_out import HeldOutScores
 from service.fitting.ecg.perceptron import Rows, fit_network, module_text
-from service.fitting.ecg.qrs_rows import qrs_rows, qrs_variants
+from service.fitting.ecg.qrs_rows import noise_alone_rows, qrs_rows, qrs_variants
 from service.fitting.ecg.variants import Example
 from service.sources.recordings import ReadOptions
 from streaming.ecg.network import Networks, shipped_networks
@@ -49,6 +49,7 @@ def fit(records: Sequence[Path], af_records: Sequence[Path], noises: Sequence[Si
     for example in _examples(records, "QRS candidates"):
         variants = qrs_variants(example, [noises[0], noises[0], *noises], random)
         rows += [qrs_rows(variant, shipped, random) for variant in variants]
+        rows += noise_alone_rows(example, noises[0], shipped, random)
     qrs = fit_network(rows, _QRS_EPOCHS, _QRS_PENALTY)
 
     rows = [part for record in af_records for part in af_rows(_read_af(record), qrs)]

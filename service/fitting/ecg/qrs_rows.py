@@ -26,6 +26,7 @@ _EASY_MARGIN = 4.0  # log odds
 _EASY_SHARE = 0.12
 _LEVELS_DB = (-8.0, 14.0)
 _SPEEDS = (0.75, 1.5)
+_CREDULITY = (1.0, 4.0)  # log odds
 
 
 def qrs_variants(
@@ -42,16 +43,29 @@ def qrs_variants(
     yield troubled(example, noises, random, _LEVELS_DB)
     yield troubled(other_patient(example, random, _SPEEDS), noises, random, _LEVELS_DB)
     yield troubled(one_lead(other_patient(example, random, _SPEEDS), 0), noises, random, (-2, 20))
+
+
+def noise_alone_rows(
+    example: Example, noise: Signal, network: Records, random: Generator
+) -> Iterator[Rows]:
+    """From spells with no heartbeat, followed by a detector that is made too ready to see one.
+
+    Once it takes noise for beats, its templates learn the noise. A good network seldom gets there,
+    so a fit on its own candidates would forget how to get out.
+    """
     other = one_lead(other_patient(example, random, _SPEEDS), example.ecg.samples.shape[1] - 1)
     for variant in (example, one_lead(example, 0), other):
-        yield replaced_by_noise(variant, noises[:1], random)[0]
+        replaced, _ = replaced_by_noise(variant, [noise], random)
+        yield qrs_rows(replaced, network, random, random.uniform(*_CREDULITY))
 
 
-def qrs_rows(example: Example, network: Records, random: Generator) -> Rows:
+def qrs_rows(example: Example, network: Records, random: Generator, credulity: float = 0.0) -> Rows:
     """The hard candidates, and a share of the easy. Of several near a beat, one stands for it."""
     ecg, reference = example.ecg, example.reference
     log = np.zeros((int(_MOST_CANDIDATES_HZ * ecg.duration_s), QRS_INPUTS + 1))
-    finder = QrsFinder(ecg.rate_hz, ecg.samples.shape[1], network, log)
+    leaning = network.copy()
+    leaning["last_bias"] += credulity
+    finder = QrsFinder(ecg.rate_hz, ecg.samples.shape[1], leaning, log)
     for block in blocks_of(ecg):
         finder.push(block)
     log = log[: finder.state["n_logged"][0]]

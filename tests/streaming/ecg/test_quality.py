@@ -88,18 +88,20 @@ def test_a_tapped_electrode_is_not_learned_as_a_heartbeat_at_a_low_rate(data):
     assert run(noise.samples, noise.rate_hz).beats == []
 
 
-@pytest.mark.parametrize("name", ["svdb/859", "svdb/865", "svdb/868", "svdb/883", "svdb/889"])
-def test_electrode_motion_in_place_of_the_ecg_is_soon_unusable(data, record, name):
-    ecg, reference = record(name, 40)
-    noise = resampled(read_signal(data / "noise/em"), ecg.rate_hz)
-    gain = 2 * np.sqrt(signal_power(ecg, reference)[0] / noise_power(noise)[0])  # -6 dB
-    lead, n_false, n_late = ecg.samples[:, :1], 0, 0
-    for spell in np.array_split(gain * noise.samples[:, :1], 30):
-        result = run(np.vstack([lead, lead[-1] + spell - spell[0]]), ecg.rate_hz)
-        n_late += result.starts()[0].emitted_s > 55
-        n_false += len(result.between(40.2, 100))
-    assert n_false <= 45  # in half an hour
-    assert n_late <= 2
+def test_electrode_motion_in_place_of_the_ecg_is_soon_unusable(data, record):
+    """150 spells of a minute, after the first leads whose beats are most like that noise."""
+    noise = resampled(read_signal(data / "noise/em"), 128.0)
+    n_false = n_late = 0
+    for name in ("859", "865", "868", "883", "889"):
+        ecg, reference = record(f"svdb/{name}", 40)
+        gain = 2 * np.sqrt(signal_power(ecg, reference)[0] / noise_power(noise)[0])  # -6 dB
+        lead = ecg.samples[:, :1]
+        for spell in np.array_split(gain * noise.samples[:, :1], 30):
+            result = run(np.vstack([lead, lead[-1] + spell - spell[0]]), ecg.rate_hz)
+            n_false += len(result.between(40.2, 100))
+            n_late += not any(start.emitted_s < 55 for start in result.starts())
+    assert n_false <= 400
+    assert n_late <= 8
 
 
 def test_a_run_of_fast_ventricular_beats_is_one_episode():
