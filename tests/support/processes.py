@@ -154,7 +154,9 @@ class Server(Process):
         wait_until(lambda: self.status(patient).get("state") == state, PATIENCE_S, state)
 
     def stream(self, query=""):
-        return connect(f"ws{self.url.removeprefix('http')}/v1/alerts/stream?{query}", proxy=None)
+        url = f"ws{self.url.removeprefix('http')}/v1/alerts/stream?{query}"
+        # With a bounded queue, heartbeats fill it while a test waits, and pings go unanswered.
+        return connect(url, proxy=None, max_queue=None)
 
 
 def next_message(client, *types):
