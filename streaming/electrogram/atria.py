@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from streaming.electrogram.conduction import follow_conduction, is_conducted
 from streaming.electrogram.pending import ACCEPTED, FREE, LABELLED, NEW
 from streaming.electrogram.shapes import ENERGY_SPAN
-from streaming.electrogram.traces import ATRIAL, BLUNT, RESIDUE, SHARP, Floats, Records, Table
+from streaming.electrogram.traces import ATRIAL, BLUNT, GOOD, RESIDUE, SHARP, Floats, Records, Table
 from streaming.kernel import routine
 
 CLEAR_CONTRAST = 30.0
@@ -25,6 +26,7 @@ _DUE_CONTRAST = 6.0
 _STRAY_SHARE = 0.07
 _WAVE_SHARE = 0.1
 _ON_TIME = 0.85
+_FAR_CLEARER = 20.0
 _ECHO_OVER_V = 3.0
 _VOUCHING_CONTRAST = 300.0
 _ECHO_OF_WAVE = 0.55
@@ -86,6 +88,10 @@ def label_peaks(
         sure = not far and _stands_out(wires, peaks, p, beats)
         sure = sure and (rapid or not _is_stray(wires, peaks, p))
         if sure:
+            follow_conduction(wires, peak.wire, peak.time, beats)
+        elif not (far or rapid):
+            sure = is_conducted(wires, peaks, p, beats)
+        if sure:
             _adopt(traces, wires, peaks, p)
         if sure or (rapid and _is_due(wires, peaks, p, far)):
             out[found, 0], out[found, 1] = peak.time, peak.wire
@@ -123,7 +129,7 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
     weak = peak.energy < _FIRST_PASS_SHARE * wires[peak.wire].a_energy
     for b in range(len(beats)):
         if beats[b].state >= ACCEPTED and abs(peak.time - beats[b].time) < _NEAR_V:
-            return bool(
+            return not _is_part_of_wave(wires, peaks, p) and bool(
                 peak.energy < (1.0 if weak else _CANCELLING_ERROR) * peak.cancelled
                 or peak.sharpness < least_sharpness * (2 if peak.echo[SHARP] > _ECHO_NEAR_V else 1)
                 or _is_too_soon(wires, peaks, p)
@@ -135,6 +141,29 @@ def _is_far_field(wires: Records, peaks: Records, p: int, beats: Records) -> boo
         or (weak and peak.echo[SHARP] > _ECHO_OF_WEAK)
         or (len(wires) > 2 and peak.echo[SHARP] > _ECHO_OF_ANY)
     )
+
+
+@routine
+def _is_part_of_wave(wires: Records, peaks: Records, p: int) -> bool:
+    """A sizeable peak of its own shape, just as a new wave plainly passes another wire."""
+    peak = peaks[p]
+    wire = wires[peak.wire]
+    if (
+        peak.energy < max(_FIRST_PASS_SHARE * wire.a_energy, peak.cancelled)
+        or peak.echo[SHARP] > _ECHO_OF_WAVE
+        or peak.sharpness < _LEAST_DISCRIMINANT
+        or peak.contrast < CLEAR_CONTRAST
+    ):
+        return False
+    for o in range(len(peaks)):
+        other = peaks[o]
+        if other.state == FREE or other.wire == peak.wire or other.contrast < _VOUCHING_CONTRAST:
+            continue
+        fresh = other.time - wire.a_time > _GLOBAL_REACH
+        local = other.energy > _ECHO_OVER_V * wires[other.wire].v_energy[SHARP]
+        if fresh and local and abs(other.time - peak.time) < _GLOBAL_REACH:
+            return True
+    return False
 
 
 @routine
@@ -194,6 +223,8 @@ def _is_stray(wires: Records, peaks: Records, p: int) -> bool:
     share = _clipped_share(peak.energy, wire.a_energy)
     if share < _STRAY_SHARE and peak.contrast < CLEAR_CONTRAST:
         return True
+    if _is_outvoted(wires, peaks, p):
+        return True
     if share > _USUAL_SHARE and peak.time - wire.a_time > _ON_TIME * wire.a_cycle:
         return False
     other_share = other_contrast = 0.0
@@ -207,9 +238,30 @@ def _is_stray(wires: Records, peaks: Records, p: int) -> bool:
         return other_contrast < _VOUCHING_CONTRAST  # noise that came with the far field
     witnesses = 0
     for w in range(len(wires)):
-        witnesses += w != peak.wire and wires[w].a_age <= PATIENCE_HOPS
+        keen = wires[w].a_energy > peak.contrast * wires[w].noise[SHARP]
+        witnesses += w != peak.wire and wires[w].a_age <= PATIENCE_HOPS and keen
     alone = witnesses > 0 and other_share < _WAVE_SHARE
     return bool(alone and share < _USUAL_SHARE and wire.a_cycle > _LONG_CYCLE)
+
+
+@routine
+def _is_outvoted(wires: Records, peaks: Records, p: int) -> bool:
+    """Clearer wires, in a slow rhythm, show no wave: two of them, or one that is far clearer."""
+    peak, votes = peaks[p], 0
+    for w in range(len(wires)):
+        wire = wires[w]
+        slow = wire.a_age <= PATIENCE_HOPS and wire.a_cycle > _LONG_CYCLE
+        if w == peak.wire or not slow or wire.fault != GOOD:
+            continue
+        silent = True
+        for o in range(len(peaks)):
+            other = peaks[o]
+            near = other.wire == w and abs(other.time - peak.time) < _GLOBAL_REACH
+            silent &= not (near and other.state != FREE and other.contrast >= _ACCOMPANIED_CONTRAST)
+        as_clear = peak.contrast * wire.noise[SHARP]
+        if silent and wire.a_energy > as_clear:
+            votes += 2 if wire.a_energy > _FAR_CLEARER * as_clear else 1
+    return votes >= 2
 
 
 @routine

@@ -68,6 +68,8 @@ def label_the_rest(
         ventricles.add_unknown_beat(traces, wires, beats, work, end - _UNKNOWN_LAG)
     until = end - LABEL_LAG
     n_atrial = label_peaks(traces, wires, peaks, beats, until, rapid, a_rows)
+    if seek_new_shapes and not rapid:
+        ventricles.add_due_beat(traces, wires, library, shapes, beats, until)
     n_ventricular = ventricles.report_beats(traces, wires, library, shapes, beats, until, v_rows)
     ventricles.learn_from_beats(traces, wires, library, shapes, beats, work, end - _LEARNING_LAG)
     return n_atrial, n_ventricular

@@ -1,12 +1,13 @@
-"""A flutter wave that was learned as part of the V, because the recording opened in flutter.
+"""An A that keeps step with every V, and was learned as part of it.
 
-At 2:1 or 4:1 one wave keeps step with every V. Once in the V's shape it is cancelled with it, and
-so is never labelled, nor masked from learning. The rest then pass for a sinus tachycardia.
+Once in the V's shape it is cancelled with it, and so is never labelled, nor masked from learning.
+This befalls one wave of a 2:1 or 4:1 flutter that a recording opens in, whose other waves then
+pass for a sinus tachycardia, and the A of a wire that fires just before the V.
 """
 
 from streaming.electrogram.matching import COUNT, REACH, WIDTH
 from streaming.electrogram.pending import REPORTED, UNKNOWN
-from streaming.electrogram.traces import RESIDUE, SHARP, Floats, Records
+from streaming.electrogram.traces import GOOD, RESIDUE, SHARP, Floats, Records, dot
 from streaming.kernel import routine
 
 _TWO_CYCLES = (165, 300)
@@ -18,6 +19,27 @@ _JITTER_STEPS = 8
 """Of half a sample, to either side."""
 _MOST_LEFT = 0.4
 """The share of the shape's sharp energy there that taking out an A may leave."""
+_FLANK = 28
+"""The start of a shape, up to 40 ms before its marker."""
+_FLANK_SHARE = 0.3
+_LOCAL = 10.0
+
+
+@routine
+def unlearn_late_a(wires: Records, shape: Floats) -> None:
+    """Blank a sharp wave before the QRS that only one wire shows, as far field reaches them all."""
+    wire, most, second, seen = 0, 0.0, 0.0, 0
+    for w in range(len(wires)):
+        flank, rest = shape[SHARP, w, :_FLANK], shape[SHARP, w, _FLANK:]
+        if wires[w].fault == GOOD and dot(rest, rest) > 0:
+            share = dot(flank, flank) / dot(rest, rest)
+            seen, second = seen + 1, max(second, min(most, share))
+            if share > most:
+                wire, most = w, share
+    if seen > 1 and most > max(_FLANK_SHARE, _LOCAL * second):
+        for plane in range(len(shape)):
+            for tap in range(_FLANK):
+                shape[plane, wire, tap] = 0
 
 
 @routine

@@ -59,6 +59,8 @@ WIRE = record(
         ("a_sharpness", np.float64),  # its sharp over its blunt energy
         ("a_time", np.float64),  # of the last A
         ("a_cycle", np.float64),  # from the one before it
+        ("av_delay", np.float64),  # from its A to the V; 0 until one is seen
+        ("av_scatter", np.float64),  # the running mean of that delay's changes
         ("a_age", np.int64),  # hops since the last A
         ("clear_age", np.int64),  # hops since a peak stood well clear of the noise
         ("absence", np.float64),  # the running share of heartbeats of which it showed nothing

@@ -5,7 +5,8 @@ import numpy as np
 from streaming.electrogram import matching
 from streaming.electrogram.atria import PATIENCE_HOPS
 from streaming.electrogram.attachment import follow_attachment
-from streaming.electrogram.locked_waves import unlearn_locked_waves
+from streaming.electrogram.due_beats import find_due_beat
+from streaming.electrogram.locked_waves import unlearn_late_a, unlearn_locked_waves
 from streaming.electrogram.pending import ACCEPTED, FREE, LEARNED, REPORTED, RIVAL, UNKNOWN
 from streaming.electrogram.shapes import (
     LIFE_HOPS,
@@ -132,6 +133,17 @@ def add_unknown_beat(
 
 
 @routine
+def add_due_beat(
+    traces: Floats, wires: Records, library: Records, shapes: Floats, beats: Records, until: int
+) -> None:
+    usual = commonest(library)
+    if usual >= 0:
+        time = find_due_beat(traces, wires, shapes[usual], beats, until)
+        if time:
+            _add(beats, ACCEPTED, time, usual, 0.0, 1.0)
+
+
+@routine
 def _is_t_wave(beats: Records, time: float, size: float) -> bool:
     for b in range(len(beats)):
         since = time - beats[b].time
@@ -251,4 +263,5 @@ def learn_from_beats(
         for o in range(len(beats)):
             if beats[o].shape == k and (moved or beat.shape == UNKNOWN):
                 beats[o].fit = min(beats[o].fit, _LEAST_FIT)  # matched to what is no longer there
+        unlearn_late_a(wires, shapes[k])
         measure(library, shapes, k, wires)
