@@ -63,7 +63,14 @@ def smooth(source: Floats, taps: Floats, out: Floats) -> None:
     middle, weight = source[reach:], taps[reach]
     for at in range(len(out)):
         out[at] = weight * middle[at]
-    for tap in range(reach):
+    # Four taps a pass spare loads and stores, and are still summed in order.
+    for tap in range(0, reach - 3, 4):
+        early, late = source[tap:], source[2 * reach - tap - 3 :]
+        a, b, c, d = taps[tap], taps[tap + 1], taps[tap + 2], taps[tap + 3]
+        for at in range(len(out)):
+            total = out[at] + a * (early[at] + late[at + 3]) + b * (early[at + 1] + late[at + 2])
+            out[at] = total + c * (early[at + 2] + late[at + 1]) + d * (early[at + 3] + late[at])
+    for tap in range(reach - reach % 4, reach):
         before, after, weight = source[tap:], source[2 * reach - tap :], taps[tap]
         for at in range(len(out)):
             out[at] += weight * (before[at] + after[at])

@@ -53,16 +53,26 @@ def find_peaks(
             top = energy[at]
             if top < gate or top <= energy[at - 1] or top < energy[at + 1]:
                 continue
-            if top < peak_near(traces, ENERGY + SHARP, w, at, PEAK_REACH):
+            if _exceeds(energy[at - PEAK_REACH : at + PEAK_REACH + 1], top):
                 continue
             while place < len(peaks) and peaks[place].state != FREE:
                 place += 1
-            if place < len(peaks) and peak_near(traces, FAULT, w, at, _FAULT_REACH) == GOOD:
+            faults = traces[FAULT, w, at - _FAULT_REACH : at + _FAULT_REACH + 1]
+            if place < len(peaks) and not _exceeds(faults, np.float32(GOOD)):
                 _measure(traces, wires, w, at, peaks, place, work)
                 if peaks[place].contrast >= CLEAR_CONTRAST:
                     wires[w].clear_age = 0
                 if wires[w].adrift:
                     peaks[place].state = FREE
+
+
+@routine
+def _exceeds(trace: Floats, level: np.float32) -> bool:
+    """Unlike a maximum, this is worked out many samples at a time."""
+    above = False
+    for at in range(len(trace)):
+        above |= trace[at] > level
+    return above
 
 
 @routine

@@ -29,6 +29,8 @@ LEAST_FAR_FIELD_BEATS = 4
 OUTLIER_SDS = 6.0
 """Atrial spikes reach three or four; beyond this it is a pacing spike or a knock."""
 
+_BATCH_SAMPLES = 1000
+
 
 class Rectifier:
     """Band-pass, rectify and resample a stream: the envelope but for its final low-pass.
@@ -47,12 +49,30 @@ class Rectifier:
         # For each channel, the sections' delays, then the level at which the signal (re)started.
         self._state = np.full((n_channels, 7), np.nan)
         self._resampler = Resampler(rate_hz, n_channels, first_sample, capacity)
+        self._waiting = np.empty((_BATCH_SAMPLES, n_channels), np.float32)
+        self._n_waiting = 0
 
     def push(self, samples: Samples) -> None:
-        self._resampler.push(_rectified_band(samples, self._sections, self._state))
+        """Short blocks are gathered first, as each call of a kernel has its price."""
+        stop = self._n_waiting + len(samples)
+        if stop <= _BATCH_SAMPLES:
+            self._waiting[self._n_waiting : stop] = samples
+            self._n_waiting = stop
+        else:
+            self._catch_up()
+            self._rectify(samples)
 
     def read(self, start: int, stop: int) -> Floats:
+        self._catch_up()
         return self._resampler.read(start, stop)
+
+    def _catch_up(self) -> None:
+        if self._n_waiting:
+            self._rectify(self._waiting[: self._n_waiting])
+            self._n_waiting = 0
+
+    def _rectify(self, samples: Samples) -> None:
+        self._resampler.push(_rectified_band(samples, self._sections, self._state))
 
 
 @lru_cache(maxsize=16)
