@@ -96,9 +96,10 @@ def test_the_same_record_through_a_cyton_gives_the_same_alerts_and_then_is_misse
 def test_the_demo_shows_a_risk_alert_an_onset_and_a_bed_on_wires(start):
     server = start("demo")
     with server.stream("after=0") as client:
-        kinds = set()
-        while not {"af_risk", "af_onset"} <= kinds:
-            kinds.add(next_message(client)["alert"]["kind"])
+        awaited = {("sim-2", "af_risk"), ("sim-3", "af_onset"), ("sim-4", "af_risk")}
+        while awaited:
+            alert = next_message(client)["alert"]
+            awaited.discard((alert["patient"], alert["kind"]))
     server.wait_for_state("sim-4", "analysing")
     assert server.status("sim-4")["signal"] == "electrogram"
     assert "type CF" in server.output
