@@ -42,7 +42,7 @@ _LEAST_DISCRIMINANT = 4.0
 _REFRACTORY = 95
 _LONGEST_AV = 120
 _FAINT_ECHO = 0.275
-_LONG_CYCLE = 160
+LONG_CYCLE = 160
 _USUAL_SHARE = 0.45
 _MASK_REACH = 20
 _WIDE_MASK_REACH = 32
@@ -180,7 +180,7 @@ def _is_too_soon(wires: Records, peaks: Records, p: int) -> bool:
     leftover = peak.energy < _ECHO_OVER_V * wire.v_energy[SHARP] and peak.echo[SHARP] > _FAINT_ECHO
     refractory = _LONGEST_AV if leftover else _REFRACTORY
     return bool(
-        0 < peak.time - wire.a_time < refractory and wire.a_cycle > _LONG_CYCLE and not usual
+        0 < peak.time - wire.a_time < refractory and wire.a_cycle > LONG_CYCLE and not usual
     )
 
 
@@ -241,7 +241,7 @@ def _is_stray(wires: Records, peaks: Records, p: int) -> bool:
         keen = wires[w].a_energy > peak.contrast * wires[w].noise[SHARP]
         witnesses += w != peak.wire and wires[w].a_age <= PATIENCE_HOPS and keen
     alone = witnesses > 0 and other_share < _WAVE_SHARE
-    return bool(alone and share < _USUAL_SHARE and wire.a_cycle > _LONG_CYCLE)
+    return bool(alone and share < _USUAL_SHARE and wire.a_cycle > LONG_CYCLE)
 
 
 @routine
@@ -250,7 +250,7 @@ def _is_outvoted(wires: Records, peaks: Records, p: int) -> bool:
     peak, votes = peaks[p], 0
     for w in range(len(wires)):
         wire = wires[w]
-        slow = wire.a_age <= PATIENCE_HOPS and wire.a_cycle > _LONG_CYCLE
+        slow = wire.a_age <= PATIENCE_HOPS and wire.a_cycle > LONG_CYCLE
         if w == peak.wire or not slow or wire.fault != GOOD:
             continue
         silent = True
@@ -282,7 +282,7 @@ def _is_due(wires: Records, peaks: Records, p: int, far: bool) -> bool:
             return False
     # The verdict outlasts AF by a second or two, but short cycles don't.
     for w in range(len(wires)):
-        if max(wires[w].a_cycle, peak.time - wires[w].a_time) < _LONG_CYCLE:
+        if max(wires[w].a_cycle, peak.time - wires[w].a_time) < LONG_CYCLE:
             return True
     return False
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streaming.electrogram import matching
-from streaming.electrogram.atria import PATIENCE_HOPS
+from streaming.electrogram.atria import LONG_CYCLE, PATIENCE_HOPS
 from streaming.electrogram.attachment import follow_attachment
 from streaming.electrogram.due_beats import find_due_beat
 from streaming.electrogram.locked_waves import unlearn_late_a, unlearn_locked_waves
@@ -27,7 +27,6 @@ _SHORTEST_COUPLING = 140
 """Between an ectopic and a conducted beat, in either order."""
 _CROWDING_FIT = 0.6
 """Poor matches that crowd each other are let by: they are how wires with no V are recognised."""
-_SLOW_CYCLE = 160
 _LEAST_FIT = 0.3
 _LEARNING_FIT = 0.4
 _YOUNG_BEATS = 6
@@ -227,7 +226,7 @@ def _is_an_a(traces: Floats, wires: Records, beats: Records, b: int) -> bool:
     time = beats[b].time
     for w in range(len(wires)):
         if wires[w].fault == GOOD and not (
-            traces[ATRIAL, w, int(time)] and wires[w].a_cycle > _SLOW_CYCLE
+            traces[ATRIAL, w, int(time)] and wires[w].a_cycle > LONG_CYCLE
         ):
             return False
     for o in range(len(beats)):

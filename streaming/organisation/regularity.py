@@ -1,12 +1,10 @@
 """Regular beats, with which atrial waves may keep step."""
 
-from operator import sub
-from statistics import median_high
-
 import numpy as np
 
 from streaming.kernel import lean_kernel, routine
 from streaming.organisation.resampling import Floats
+from streaming.organisation.summaries import upper_median
 
 REGULAR_RR_CHANGE = 0.04
 """When intervals differ by under this share, atrial waves keep step with the QRS."""
@@ -16,12 +14,11 @@ FLUTTER_CYCLES = (16.0, 34.0)
 
 def regular_interval(marks: Floats) -> float:
     """The median interval between these beats, or 0 if they are few or irregular."""
-    times = marks.tolist()
-    intervals = list(map(sub, times[1:], times))
+    intervals = marks[1:] - marks[:-1]
     if len(intervals) < 2:
         return 0.0
-    usual = float(median_high(intervals))
-    change = median_high(map(abs, map(sub, intervals[1:], intervals)))
+    usual = upper_median(intervals)
+    change = upper_median(np.abs(intervals[1:] - intervals[:-1]))
     return usual if change < REGULAR_RR_CHANGE * usual else 0.0
 
 

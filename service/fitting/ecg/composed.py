@@ -90,8 +90,11 @@ def _cut(example: Example, label: str, from_s: float, until_s: float, random: Ge
     times_s = times_s[1:-1][clear & (example.reference.beat_classes[1:-1] == label)]
     times_s = times_s[random.integers(max(1, len(times_s) - 40)) :][:40]
     reach = np.arange(round(from_s * ecg.rate_hz), round(until_s * ecg.rate_hz))
-    waves = ecg.samples[np.round(times_s * ecg.rate_hz).astype(int)[:, None] + reach]
-    return np.asarray(waves - np.linspace(waves[:, 0], waves[:, -1], len(reach), axis=1))
+    return _levelled(ecg.samples[np.round(times_s * ecg.rate_hz).astype(int)[:, None] + reach])
+
+
+def _levelled(waves: NDArray[np.floating]) -> Waves:
+    return np.asarray(waves - np.linspace(waves[:, 0], waves[:, -1], waves.shape[1], axis=1))
 
 
 def _remixed(waves: Waves, kept: float, random: Generator) -> Waves:
@@ -105,8 +108,7 @@ def _widened(normal: Waves, rate_hz: float, random: Generator) -> Waves:
     times_s = _QRS_FROM_S + np.arange(normal.shape[1]) / rate_hz
     source_s = times_s / random.uniform(1.3, 2.2)
     slowed = np.apply_along_axis(lambda wave: np.interp(source_s, times_s, wave), 1, normal)
-    slowed -= np.linspace(slowed[:, 0], slowed[:, -1], len(times_s), axis=1)
-    wide = _remixed(slowed, random.choice([-1, 1, 1]) * random.uniform(0.7, 1.5), random)
+    wide = _remixed(_levelled(slowed), random.choice([-1, 1, 1]) * random.uniform(0.7, 1.5), random)
     area = wide[:, times_s < 0.1].mean(axis=1, keepdims=True)
     t_wave = np.exp(-0.5 * ((times_s - random.uniform(0.2, 0.3)) / 0.06) ** 2)
     return np.asarray(wide - random.uniform(0.3, 1.2) * area * t_wave[:, None])
